@@ -1,0 +1,8 @@
+// Measures one cell of a table and prints the number. Usage: node --expose-gc cell.js NAME ARGS_JSON
+import { bytesPerEntry, timeCalls, timeWrapping } from './calls.js';
+
+const MEASURES = { timeCalls, timeWrapping, bytesPerEntry };
+export type Measures = typeof MEASURES;
+
+const measure = MEASURES[process.argv[2] as keyof Measures] as (...args: unknown[]) => unknown;
+console.log(JSON.stringify(await measure(...(JSON.parse(process.argv[3]) as unknown[]))));

@@ -1,0 +1,104 @@
+// npm run bench [-- SECTION...]
+import { execFileSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import { printTable } from '../table.js';
+import type { Measures } from './cell.js';
+import type { LibraryName } from './libraries.js';
+import type { ShapeName } from './shapes.js';
+
+const CELL = fileURLToPath(new URL('cell.js', import.meta.url));
+/** Processes for each cell, of which the median counts. */
+const REPEATS = Number(process.env.REPEATS ?? 3);
+
+const HAND_WIRED: LibraryName[] = ['lru-cache', 'mnemonist', 'lru.min'];
+const DROP_INS: LibraryName[] = ['memoizee', 'micro-memoize'];
+const MODES = ['hits', 'evictions'] as const;
+const ROWS: [ShapeName, string][] = [
+  ['int', 'one int'],
+  ['string', 'one string'],
+  ['ints', 'two ints'],
+  ['mixed', 'three mixed'],
+  ['object', 'options object'],
+];
+
+function cell<Name extends keyof Measures>(name: Name, ...args: Parameters<Measures[Name]>): number {
+  const command = ['--expose-gc', CELL, name, JSON.stringify(args)];
+  const results = Array.from({ length: REPEATS }, () =>
+    Number(execFileSync(process.execPath, command, { encoding: 'utf8' })),
+  );
+  return results.sort((a, b) => a - b)[REPEATS >> 1];
+}
+
+const figure = (value: number): string => value.toFixed(value < 100 ? 1 : 0);
+const times = (ratio: number): string => `${ratio.toFixed(ratio < 10 ? 2 : 1)}x`;
+const geometricMean = (values: number[]): number =>
+  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+
+function calls(): void {
+  const names: LibraryName[] = ['memokit', ...HAND_WIRED, ...DROP_INS];
+  const labels = ROWS.flatMap(([, label]) => MODES.map((mode) => `${label}, ${mode}`));
+  const rows = ROWS.flatMap(([shape]) =>
+    MODES.map((mode) => names.map((name) => cell('timeCalls', name, shape, mode, 1000))),
+  );
+  const lead = (rivals: LibraryName[]): number[] =>
+    rows.map((row) => Math.min(...rivals.map((name) => row[names.indexOf(name)])) / row[0]);
+  const overHand = lead(HAND_WIRED);
+  console.log('Nanoseconds a call, with 1,000 entries:\n');
+  printTable(
+    ['arguments', ...names, 'lead over best hand-wired'],
+    rows.map((row, i) => [labels[i], ...row.map(figure), times(overHand[i])]),
+  );
+  const overEach = DROP_INS.map((name) => `${times(geometricMean(lead([name])))} ${name}`);
+  console.log(
+    `Geometric mean: ${times(geometricMean(overHand))} the best hand-wired peer of each row ` +
+      `(weakest row ${times(Math.min(...overHand))}), ${overEach.join(', ')}, ` +
+      `${times(geometricMean(lead(DROP_INS)))} the better drop-in of each row.\n`,
+  );
+}
+
+/** Prints a row for each label, with a column for each name. */
+function compare<Name extends string>(
+  title: string,
+  names: Name[],
+  rows: [string, (name: Name) => number][],
+): void {
+  printTable(
+    [title, ...names],
+    rows.map(([label, measure]) => [label, ...names.map((name) => figure(measure(name)))]),
+  );
+}
+
+function costs(): void {
+  const names: LibraryName[] = ['memokit', 'CacheMap', ...HAND_WIRED];
+  type Row = [string, (name: LibraryName) => number];
+  const sized = MODES.flatMap((mode) =>
+    [1000, 100_000, 1_000_000].map(
+      (max): Row => [
+        `${max.toLocaleString('en')} ints, ${mode} (ns)`,
+        (name) => cell('timeCalls', name, 'int', mode, max),
+      ],
+    ),
+  );
+  compare('cost', names, [
+    ...sized,
+    ...MODES.map((mode): Row => [`1,000 URLs, ${mode} (ns)`, (name) => cell('timeCalls', name, 'url', mode, 1000)]),
+    ['wrapping a function (ns)', (name) => cell('timeWrapping', name)],
+    ['bytes an entry, 1,000,000 ints', (name) => cell('bytesPerEntry', name)],
+  ]);
+  compare<LibraryName>(
+    'with a ttl',
+    ['memokit with ttl', 'lru-cache with ttl'],
+    [['one int, hits (ns)', (name) => cell('timeCalls', name, 'int', 'hits', 1000)]],
+  );
+}
+
+const SECTIONS: Record<string, () => void> = { calls, costs };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
+const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown !== undefined) {
+  console.error(`No section ${JSON.stringify(unknown)}. There are: ${Object.keys(SECTIONS).join(', ')}.`);
+  process.exit(2);
+}
+console.log(`Node ${process.version} on ${cpus()[0].model}, median of ${REPEATS} processes a cell\n`);
+for (const name of chosen) SECTIONS[name]();

@@ -1,0 +1,23 @@
+import { invalid } from '../options/check.js';
+
+export const systemClock = (): number => Date.now();
+
+/** Time that never runs backwards: a step back in the source is taken as no time passing. */
+export class Clock {
+  private last = -Infinity;
+  private offset = 0;
+
+  constructor(
+    readonly source: () => number,
+    private readonly name: string,
+  ) {}
+
+  now(): number {
+    const source = this.source;
+    const time = source();
+    if (!Number.isFinite(time)) throw invalid(this.name, 'what clock returns', 'a number', time);
+    if (time < this.last) this.offset += this.last - time;
+    this.last = time;
+    return time + this.offset;
+  }
+}

@@ -1,0 +1,363 @@
+import { blankList, grown, NO_FLOATS, NO_INTS, NO_ITEMS } from '../columns.js';
+import { errorIn } from '../errors.js';
+import { lastingHash } from '../keys/hash.js';
+import { KeyIndex } from '../keys/key-index.js';
+import type { Tokens } from '../keys/tokens.js';
+import { Guard } from '../policies/guard.js';
+import { Queue } from '../policies/lru.js';
+import { READS_HASH, type BuiltIn, type EnginePolicy } from '../policies/policy.js';
+import type { Config, EvictionReason } from './config.js';
+import { listen } from './report.js';
+
+/** The bits of a slot's state. A slot in state 0 is free; one in state `Stored` is a plain hit. */
+export const enum State {
+  Stored = 1,
+  /** The value came from a promise. */
+  Promised = 2,
+  /** The value has a deadline. */
+  Timed = 4,
+  Entry = 7,
+  /** The rest of the word counts holds. A held slot stays with its key even without a value. */
+  Hold = 8,
+}
+
+/** A cache that pruning empties gives back columns larger than this. */
+const IDLE_SLOTS = 1024;
+
+/**
+ * The entries of one cache: their values, bounds, deadlines and statistics. An entry comes in
+ * through `admit` and leaves through `drop`.
+ *
+ * No code of the user's runs during a change, except a policy. But a stack overflow can end a change
+ * at any call, so each is bracketed by `ready`, and whoever finds that false calls `mend` first.
+ */
+export class Engine {
+  readonly index: KeyIndex;
+  states: Int32Array = NO_INTS;
+  values: unknown[] = NO_ITEMS;
+  deadlines: Float64Array = NO_FLOATS;
+  weights: Float64Array = NO_FLOATS;
+  ready = true;
+  size = 0;
+  weight = 0;
+  hits = 0;
+  misses = 0;
+  evictions = 0;
+  expirations = 0;
+  /** Counts invalidations. Work notes it at the start, to learn later whether it was beaten. */
+  tick = 0;
+  /** Holds taken before this tick went with the columns. */
+  clearedAt = 0;
+  /** The policy if it is `lru`, so that its hits are direct calls whatever other caches use. */
+  readonly queue: Queue | undefined;
+  private readonly policy: EnginePolicy;
+  private readonly hashing: boolean;
+  private allBeatenAt = 0;
+  private beatenAt: Map<number, number> | undefined = undefined;
+  private notices: [unknown, EvictionReason, Tokens][] | undefined = undefined;
+
+  /** @param arrivals Is kept in the order in which keys were first stored, as a `Map` is. */
+  constructor(
+    readonly config: Config,
+    private readonly arrivals?: Pick<Queue, 'add' | 'remove' | 'clear'>,
+  ) {
+    const { maxSize, maxWeight, name } = config;
+    const factory = config.policy as BuiltIn;
+    const readsHash = factory[READS_HASH];
+    this.index = new KeyIndex(maxSize);
+    this.policy =
+      readsHash === undefined ? new Guard(factory, { maxSize, maxWeight }, name) : factory(config);
+    this.hashing = readsHash !== false;
+    this.queue = this.policy instanceof Queue ? this.policy : undefined;
+    config.pruner?.watch(this);
+  }
+
+  /** The slot of a key, or 0. */
+  find(tokens: Tokens): number {
+    if (!this.ready) this.mend();
+    return this.index.find(this.index.hash(tokens), tokens);
+  }
+
+  /** Counts a hit on a stored value, and returns it. */
+  hit(slot: number): unknown {
+    const queue = this.queue;
+    if (queue !== undefined) queue.hit(slot);
+    else {
+      this.ready = false;
+      this.policy.hit(slot);
+      this.ready = true;
+    }
+    this.hits++;
+    return this.values[slot];
+  }
+
+  /** The time, for judging deadlines. The clock is the user's code: read it before a lookup. */
+  now(): number {
+    return this.deadlines === NO_FLOATS ? 0 : this.config.clock.now();
+  }
+
+  /** How long ago a stored value expired; negative while it is live. */
+  lateness(slot: number, now: number): number {
+    return this.states[slot] & State.Timed ? now - this.deadlines[slot] : -Infinity;
+  }
+
+  isLive(slot: number, now: number): boolean {
+    return (this.states[slot] & State.Stored) !== 0 && this.lateness(slot, now) < 0;
+  }
+
+  /** True for a stored value that is past use even as a stale copy. */
+  isDead(slot: number, now: number): boolean {
+    return (this.states[slot] & State.Timed) !== 0 && this.lateness(slot, now) >= this.config.grace;
+  }
+
+  /** Holds the slot that a lookup has just found or, if that was 0, a new one for the key. */
+  hold(slot: number, hash: number, tokens: Tokens): number {
+    if (slot === 0) {
+      slot = this.insert(hash, tokens);
+      this.ready = true;
+    }
+    this.states[slot] += State.Hold;
+    return slot;
+  }
+
+  /** Ends a hold that was taken at `since`. */
+  release(slot: number, since: number): void {
+    if (since >= this.clearedAt && (this.states[slot] -= State.Hold) === 0) this.vacate(slot);
+  }
+
+  /** Frees the key of a slot whose state has become 0. */
+  vacate(slot: number): void {
+    if (!this.ready) return this.mend();
+    this.ready = false;
+    this.index.remove(slot);
+    this.ready = true;
+  }
+
+  /** Rules out storing the results of work now under way: on one held slot, or on all. */
+  beat(slot?: number): void {
+    if (slot === undefined) this.allBeatenAt = ++this.tick;
+    else if (this.states[slot] >= State.Hold) (this.beatenAt ??= new Map()).set(slot, ++this.tick);
+  }
+
+  isBeaten(slot: number, since: number): boolean {
+    return (
+      since !== this.tick && (since < this.allBeatenAt || since < (this.beatenAt?.get(slot) ?? 0))
+    );
+  }
+
+  /**
+   * Stores a value, in place of any that is there, and evicts to the bounds. The old value goes even
+   * if the new one cannot be kept. The key is a slot that is held, or else its tokens.
+   */
+  admit(
+    key: number | Tokens,
+    value: unknown,
+    flags: number,
+    weight: number,
+    deadline: number,
+    now: number,
+  ): void {
+    const { config } = this;
+    let slot = typeof key === 'number' ? key : this.find(key);
+    if (weight > config.maxWeight || config.maxSize === 0 || !(deadline + config.grace > now)) {
+      this.remove(slot, 'replaced', now);
+      return;
+    }
+    this.begin();
+    if (slot === 0) slot = this.insert(this.index.hash(key as Tokens), key as Tokens);
+    const states = this.states;
+    const replacing = (states[slot] & State.Stored) !== 0 && this.makeWay(slot, value, now);
+    if (deadline !== Infinity) {
+      this.setDeadline(slot, deadline, now);
+      flags |= State.Timed;
+    }
+    if (weight !== 0) this.weight += this.weights[slot] = weight;
+    this.values[slot] = value;
+    states[slot] = (states[slot] & ~State.Entry) | flags | State.Stored;
+    if (replacing) this.policy.hit(slot);
+    else this.enlist(slot);
+    if (this.size > config.maxSize || weight !== 0) this.evict(now);
+    this.end();
+  }
+
+  /** Removes the value in a slot, if any. True unless there was none, or only one past use. */
+  remove(slot: number, reason: EvictionReason | undefined, now: number): boolean {
+    if (!(this.states[slot] & State.Stored)) return false;
+    const dead = this.isDead(slot, now);
+    this.begin();
+    this.drop(slot, dead ? 'expired' : reason);
+    this.end();
+    return !dead;
+  }
+
+  prune(): number {
+    const now = this.now();
+    this.begin();
+    const before = this.size;
+    for (let slot = 1; slot < this.deadlines.length; slot++) {
+      if (this.isDead(slot, now)) this.drop(slot, 'expired');
+    }
+    const dropped = before - this.size;
+    if (this.index.count === 0 && this.index.capacity > IDLE_SLOTS) this.shrink();
+    this.end();
+    return dropped;
+  }
+
+  nextDeath(): number {
+    let next = Infinity;
+    for (let slot = 1; slot < this.deadlines.length; slot++) {
+      if (this.states[slot] & State.Timed) next = Math.min(next, this.deadlines[slot]);
+    }
+    return next + this.config.grace;
+  }
+
+  clear(): void {
+    this.begin();
+    if (this.config.onEvict) for (const slot of this.slots()) this.drop(slot, 'cleared');
+    this.shrink();
+    this.hits = this.misses = this.evictions = this.expirations = 0;
+    this.config.pruner?.stopIfIdle();
+    this.end();
+  }
+
+  /** The keys that have a value; under `lru`, the least recently used first. */
+  keys(): Tokens[] {
+    if (!this.ready) this.mend();
+    return this.slots().map((slot) => this.index.tokensAt(slot));
+  }
+
+  private slots(): number[] {
+    const { queue, states } = this;
+    const slots: number[] = [];
+    if (queue) for (let slot = 0; (slot = queue.after(slot)); ) slots.push(slot);
+    else states.forEach((state, slot) => state & State.Stored && slots.push(slot));
+    return slots;
+  }
+
+  /** Tells `onEvict` of a value that has left. */
+  notify(value: unknown, reason: EvictionReason, key: Tokens): void {
+    const { onEvict, report } = this.config;
+    listen(
+      () => onEvict?.(value, reason, key),
+      (error) => report(error, 'onEvict threw'),
+    );
+  }
+
+  /** Works everything out again from the states, keys and values. Eviction order is lost. */
+  mend(): void {
+    if (this.policy instanceof Guard && this.policy.busy) {
+      throw errorIn(this.config.name, 'POLICY', 'a policy must not call the cache that it serves.');
+    }
+    this.grow();
+    this.index.rebuild((slot) => this.states[slot] !== 0, true);
+    this.policy.clear();
+    this.arrivals?.clear();
+    this.size = this.weight = 0;
+    this.states.forEach((state, slot) => {
+      if (!(state & State.Stored)) return;
+      this.weight += this.weights[slot] ?? 0;
+      this.enlist(slot);
+    });
+    this.evict(-Infinity);
+    this.ready = true;
+  }
+
+  private begin(): void {
+    if (!this.ready) this.mend();
+    this.ready = false;
+  }
+
+  private end(): void {
+    this.ready = true;
+    const notices = this.notices;
+    if (notices === undefined) return;
+    this.notices = undefined;
+    for (const notice of notices) this.notify(...notice);
+  }
+
+  private enlist(slot: number): void {
+    this.size++;
+    if (this.queue !== undefined) this.queue.add(slot);
+    else this.policy.add(slot, this.hashing ? lastingHash(this.index.tokensAt(slot)) : 0);
+    this.arrivals?.add(slot);
+  }
+
+  private insert(hash: number, tokens: Tokens): number {
+    this.ready = false;
+    const slot = this.index.insert(hash, tokens);
+    if (slot >= this.values.length) this.grow();
+    return slot;
+  }
+
+  private setDeadline(slot: number, deadline: number, now: number): void {
+    if (this.deadlines === NO_FLOATS) this.deadlines = new Float64Array(this.states.length);
+    this.deadlines[slot] = deadline;
+    this.config.pruner?.expect(deadline + this.config.grace, now);
+  }
+
+  /** Accounts for the value that `next` takes the place of. False if its entry had to go first. */
+  private makeWay(slot: number, next: unknown, now: number): boolean {
+    // Telling of a value that stays would have the user dispose of it.
+    if (!Object.is(this.values[slot], next)) {
+      if (this.isDead(slot, now)) {
+        this.drop(slot, 'expired', true);
+        return false;
+      }
+      this.note(slot, 'replaced');
+    }
+    if (this.weights !== NO_FLOATS) this.weight -= this.weights[slot];
+    return true;
+  }
+
+  private evict(now: number): void {
+    const { config, queue } = this;
+    while (this.size > config.maxSize || (this.weight > config.maxWeight && this.size > 1)) {
+      const slot = queue !== undefined ? queue.victim() : this.policy.victim();
+      this.drop(slot, this.isDead(slot, now) ? 'expired' : 'size');
+    }
+  }
+
+  /** Without a reason, the value is being moved elsewhere, and nobody is told. */
+  private drop(slot: number, reason: EvictionReason | undefined, keepKey = false): void {
+    if (reason !== undefined) this.note(slot, reason);
+    const state = (this.states[slot] &= ~State.Entry);
+    this.values[slot] = undefined;
+    this.size--;
+    // Fractional weights leave rounding errors behind.
+    if (this.weights !== NO_FLOATS) this.weight = this.size && this.weight - this.weights[slot];
+    if (reason === 'size') this.evictions++;
+    else if (reason === 'expired') this.expirations++;
+    if (this.queue !== undefined) this.queue.remove(slot);
+    else this.policy.remove(slot);
+    this.arrivals?.remove(slot);
+    if (state === 0 && !keepKey) this.index.remove(slot);
+  }
+
+  private note(slot: number, reason: EvictionReason): void {
+    if (this.config.onEvict === undefined) return;
+    (this.notices ??= []).push([this.values[slot], reason, this.index.tokensAt(slot)]);
+  }
+
+  private grow(): void {
+    const capacity = this.index.capacity;
+    if (capacity <= this.values.length) return;
+    const values = blankList(capacity);
+    for (let slot = 1; slot < this.values.length; slot++) values[slot] = this.values[slot];
+    this.states = grown(this.states, capacity);
+    if (this.deadlines !== NO_FLOATS) this.deadlines = grown(this.deadlines, capacity);
+    if (this.config.weigh) this.weights = grown(this.weights, capacity);
+    this.values = values;
+  }
+
+  private shrink(): void {
+    this.index.clear();
+    this.states = NO_INTS;
+    this.values = NO_ITEMS;
+    this.deadlines = this.weights = NO_FLOATS;
+    this.size = this.weight = 0;
+    this.beatenAt = undefined;
+    this.clearedAt = this.allBeatenAt = ++this.tick;
+    this.policy.clear();
+    this.arrivals?.clear();
+  }
+}

@@ -1,0 +1,10 @@
+export { CacheMap, type CacheMapOptions } from './engine/cache-map.js';
+export type { EvictionReason } from './engine/config.js';
+export type { CacheInfo } from './engine/info.js';
+export { MemokitError, type MemokitErrorCode } from './errors.js';
+export { cacheKey } from './keys/cache-key.js';
+export { memoize } from './memoize/memoize.js';
+export type { Cache, Memoized, MemoizeOptions, ScopedCache } from './memoize/types.js';
+export type { Duration } from './options/duration.js';
+export { lru } from './policies/lru.js';
+export type { Policy, PolicyFactory, PolicyLimits } from './policies/policy.js';

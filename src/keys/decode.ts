@@ -1,0 +1,63 @@
+import { copyOfBytes, Kind, Mark, type Names, type Tokens } from './tokens.js';
+
+type BytesType = (new (buffer: ArrayBuffer) => unknown) & { from(buffer: ArrayBuffer): unknown };
+
+/** Fresh copies of the values that `tokens` were made from. */
+export function decode(tokens: Tokens): unknown[] {
+  let at = 0;
+  const next = (): unknown => tokens[at++];
+  const nextPair = (): unknown[] => [read(), read()];
+  const counted = <T>(readOne: () => T): T[] => Array.from({ length: next() as number }, readOne);
+
+  function withProperties(target: object, mark: Mark): object {
+    let enumerable = true;
+    for (const name of mark.payload as Names) {
+      if (name === null) enumerable = false;
+      else {
+        // Defined, not assigned, so that a property called `__proto__` stays a property.
+        const configurable = !Object.hasOwn(target, name);
+        const descriptor = { value: read(), enumerable, configurable, writable: true };
+        Object.defineProperty(target, name, descriptor);
+      }
+    }
+    return target;
+  }
+
+  function readBuiltIn(kind: Kind): object {
+    if (kind === Kind.Map) return new Map(counted(nextPair) as [unknown, unknown][]);
+    if (kind === Kind.Set) return new Set(counted(read));
+    if (kind === Kind.Params) return new URLSearchParams(counted(nextPair) as string[][]);
+    if (kind === Kind.Date) return new Date(next() as number);
+    if (kind === Kind.Url) return new URL(next() as string);
+    if (kind === Kind.RegExp) return new RegExp(next() as string, next() as string);
+    const array = new Array<unknown>(next() as number);
+    for (let i = 0; i < array.length; i++) {
+      const token = tokens[at];
+      if (token instanceof Mark && token.kind === Kind.Hole) at++;
+      else array[i] = read();
+    }
+    return array;
+  }
+
+  function read(): unknown {
+    const token = next();
+    if (!(token instanceof Mark)) return token;
+    if (token.kind === Kind.Object) return withProperties({}, token);
+    if (token.kind === Kind.Bare) return withProperties(Object.create(null) as object, token);
+    if (token.kind === Kind.Custom) {
+      // An instance cannot be rebuilt from its key, so the first caller's stands for it.
+      nextPair();
+      return token.payload;
+    }
+    if (token.kind !== Kind.Bytes) return withProperties(readBuiltIn(token.kind), next() as Mark);
+    const name = next() as string;
+    const bytes = copyOfBytes(token);
+    const Type = (globalThis as unknown as Record<string, BytesType | undefined>)[name];
+    if (!Type || name === 'ArrayBuffer') return bytes;
+    return name === 'Buffer' ? Type.from(bytes) : new Type(bytes);
+  }
+
+  const values: unknown[] = [];
+  while (at < tokens.length) values.push(read());
+  return values;
+}

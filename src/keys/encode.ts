@@ -1,0 +1,193 @@
+import { cacheKey } from './cache-key.js';
+import { builtInName, kindOf } from './kinds.js';
+import { compareLists, compareTokens } from './order.js';
+import type { Shapes } from './shapes.js';
+import { Kind, Mark, type Names, type Tokens } from './tokens.js';
+
+const MOST_LEVELS = 256;
+const MOST_VALUES = 1_000_000;
+/** Smaller buffers are cheaper to hash again than to look up. */
+const SHARED_BYTES = 256;
+
+const PLAIN_MARKS = Array.from({ length: Kind.RegExp + 1 }, (_, kind: Kind) => new Mark(kind));
+const NO_PROPERTIES = new Mark(Kind.Object, []);
+
+type Members = Record<PropertyKey, unknown>;
+
+/** Thrown for data past the limits. Not an `Error`: the caller knows which argument to name. */
+export class Unkeyable {
+  /** The objects that the walk was inside. One that is there twice is a cycle. */
+  readonly trail: object[] = [];
+
+  constructor(private readonly excess: string) {}
+
+  get reason(): string {
+    return new Set(this.trail).size < this.trail.length ? 'is cyclic' : this.excess;
+  }
+}
+
+/**
+ * Turns values into the tokens of one key. It neither hashes nor copies, so the work done before
+ * a refusal is bounded by the limits, however the data shares references.
+ */
+export class Encoder {
+  readonly tokens: unknown[] = [];
+  private budget = MOST_VALUES;
+  private buffers: Map<object, Mark> | undefined = undefined;
+
+  constructor(
+    private readonly shapes: Shapes,
+    private readonly unordered: boolean,
+  ) {}
+
+  /** Appends `value`, which is inside `depth` levels of data. */
+  add(value: unknown, depth: number): void {
+    if (typeof value !== 'object' || value === null) this.tokens.push(value);
+    else this.addObject(value as Members, depth + 1);
+  }
+
+  private addObject(value: Members, depth: number): void {
+    const tokens = this.tokens;
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const kind = kindOf(prototype);
+    const custom = value[cacheKey];
+    try {
+      if (kind === Kind.Identity && typeof custom !== 'function') {
+        tokens.push(value);
+      } else if (depth > MOST_LEVELS && kind !== Kind.Bytes) {
+        throw new Unkeyable(`is nested more than ${MOST_LEVELS} levels deep`);
+      } else if (typeof custom === 'function') {
+        this.spend(1);
+        tokens.push(new Mark(Kind.Custom, value), prototype);
+        this.add(custom.call(value), depth);
+      } else if (kind <= Kind.Bare) {
+        this.addProperties(value, kind, Object.getOwnPropertyNames(value), depth);
+      } else if (Array.isArray(value)) {
+        this.addArray(value, depth);
+      } else if (!this.addBuiltIn(value, kind, prototype as object, depth)) {
+        tokens.push(value);
+      }
+    } catch (error) {
+      if (error instanceof Unkeyable) error.trail.push(value);
+      throw error;
+    }
+  }
+
+  /** Appends the properties called `strings`, and those with symbols unless `skipSymbols`. */
+  private addProperties(
+    value: Members,
+    kind: Kind,
+    strings: string[],
+    depth: number,
+    skipSymbols = false,
+  ): void {
+    const symbols = skipSymbols ? [] : Object.getOwnPropertySymbols(value);
+    this.spend(strings.length + symbols.length);
+    let names: Names = strings;
+    if (symbols.length || this.unordered || Object.keys(value).length !== strings.length) {
+      names = this.arrange(value, [...strings, ...symbols]);
+    }
+    this.tokens.push(this.shapes.markFor(kind, names));
+    for (let i = 0; i < names.length; i++) {
+      const name = names[i];
+      if (name !== null) this.add(value[name], depth);
+    }
+  }
+
+  private arrange(value: object, names: (string | symbol)[]): Names {
+    if (this.unordered) names.sort(compareTokens);
+    const listed: (string | symbol)[] = [];
+    const hidden: (string | symbol)[] = [];
+    for (const name of names) {
+      (Object.prototype.propertyIsEnumerable.call(value, name) ? listed : hidden).push(name);
+    }
+    return hidden.length ? [...listed, null, ...hidden] : listed;
+  }
+
+  private addArray(array: unknown[] & Members, depth: number): void {
+    const { tokens } = this;
+    const length = array.length;
+    this.spend(length);
+    tokens.push(PLAIN_MARKS[Kind.Array], length);
+    let present = length;
+    for (let i = 0; i < length; i++) {
+      const item = array[i];
+      if (item !== undefined || i in array) this.add(item, depth);
+      else {
+        tokens.push(PLAIN_MARKS[Kind.Hole]);
+        present--;
+      }
+    }
+    // Listing an array's names makes a string of every index, so first see whether it has others.
+    // `raw` is the one hidden property that the language itself gives to an array.
+    if (
+      Object.values(array).length === present &&
+      !Object.getOwnPropertySymbols(array).length &&
+      !('raw' in array)
+    ) {
+      tokens.push(NO_PROPERTIES);
+    } else {
+      const names = Object.getOwnPropertyNames(array);
+      this.addProperties(array, Kind.Object, names.slice(names.indexOf('length') + 1), depth);
+    }
+  }
+
+  /** False, with nothing appended, for an object that only borrows a built-in's prototype. */
+  private addBuiltIn(value: Members, kind: Kind, prototype: object, depth: number): boolean {
+    const { tokens } = this;
+    const builtIn = value as unknown as Date & URL & RegExp & ArrayBuffer & Map<unknown, unknown>;
+    let fact: unknown;
+    try {
+      if (kind === Kind.Array) return false;
+      if (kind === Kind.Date) fact = builtIn.getTime();
+      else if (kind === Kind.Url) fact = builtIn.href;
+      else if (kind === Kind.RegExp) fact = builtIn.source;
+      else fact = kind === Kind.Bytes ? builtIn.byteLength : builtIn.size;
+    } catch (error) {
+      if ((error as Error).name === 'TypeError') return false;
+      throw error;
+    }
+    if (kind === Kind.Bytes) {
+      tokens.push(this.markBytes(value, fact as number), builtInName(prototype));
+      return true;
+    }
+    tokens.push(PLAIN_MARKS[kind], fact);
+    if (kind === Kind.RegExp) tokens.push(builtIn.flags);
+    else if (kind <= Kind.Params) this.addMembers(builtIn, kind, depth);
+    // Some runtimes keep a URL's inner state under symbols.
+    const skipSymbols = kind === Kind.Url || kind === Kind.Params;
+    this.addProperties(value, Kind.Object, Object.getOwnPropertyNames(value), depth, skipSymbols);
+    return true;
+  }
+
+  private addMembers(collection: Map<unknown, unknown>, kind: Kind, depth: number): void {
+    const { tokens } = this;
+    const countAt = tokens.length - 1;
+    const sorted: Tokens[] | false = this.unordered && kind !== Kind.Params && [];
+    let count = 0;
+    collection.forEach((member, name) => {
+      this.spend(kind === Kind.Set ? 1 : 2);
+      count++;
+      if (kind !== Kind.Set) this.add(name, depth);
+      this.add(member, depth);
+      if (sorted) sorted.push(tokens.splice(countAt + 1));
+    });
+    tokens[countAt] = count;
+    if (!sorted) return;
+    for (const member of sorted.sort(compareLists)) for (const token of member) tokens.push(token);
+  }
+
+  private markBytes(source: object, byteLength: number): Mark {
+    let mark = this.buffers?.get(source);
+    if (!mark) {
+      mark = new Mark(Kind.Bytes, source);
+      mark.borrowed = true;
+      if (byteLength > SHARED_BYTES) (this.buffers ??= new Map()).set(source, mark);
+    }
+    return mark;
+  }
+
+  private spend(values: number): void {
+    if ((this.budget -= values) < 0) throw new Unkeyable('takes the key past 1,000,000 values');
+  }
+}

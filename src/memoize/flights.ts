@@ -1,0 +1,173 @@
+import { State } from '../engine/engine.js';
+import { errorIn } from '../errors.js';
+import type { Args, Call } from './keyer.js';
+import type { Memo } from './memo.js';
+import { Run } from './run.js';
+
+/** Why the function runs, or why a promise is awaited. */
+export const enum Purpose {
+  /** A caller missed. */
+  Miss,
+  /** A stale value was served, and nobody waits. */
+  Refresh,
+  /** The promise was given to `set`. */
+  Set,
+}
+
+export interface Flight {
+  readonly run: Run;
+  readonly args: Args;
+  readonly call: Call | undefined;
+  readonly controller: AbortController | undefined;
+  /** The slot that it holds and may fill; 0 once it can be neither joined nor stored. */
+  slot: number;
+  readonly since: number;
+  /** Called once, when it is known whether the result was stored. */
+  onEnd: (() => void) | undefined;
+}
+
+/** The runs in flight of one cache, and what becomes of each when it ends. */
+export class Flights {
+  /** Those that a call may join, by slot. */
+  readonly joinable = new Map<number, Flight>();
+  /** Also those that were beaten, whose callers still wait. */
+  readonly all = new Set<Flight>();
+
+  constructor(private readonly memo: Memo) {}
+
+  /** Follows `promise`, the result of work begun at tick `since` on a slot that is held, or 0. */
+  start(
+    slot: number,
+    since: number,
+    promise: PromiseLike<unknown>,
+    args: Args,
+    call: Call | undefined,
+    controller: AbortController | undefined,
+    purpose: Purpose,
+  ): Flight {
+    const { engine, definition } = this.memo;
+    const run = new Run(definition, purpose !== Purpose.Miss, (reason) => {
+      this.cancel(flight, reason);
+    });
+    const flight: Flight = { run, args, call, controller, slot: 0, since, onEnd: undefined };
+    Promise.resolve(promise).then(
+      (value) => this.succeed(flight, value, purpose),
+      (error: unknown) => this.fail(flight, error),
+    );
+    this.all.add(flight);
+    // Before its first await the function may itself have called, deleted or cleared this key.
+    if (slot !== 0 && !engine.isBeaten(slot, since) && !this.joinable.has(slot)) {
+      this.joinable.set(slot, flight);
+      flight.slot = engine.hold(slot, 0, args);
+    }
+    const { timeout, config } = definition;
+    if (timeout < Infinity) {
+      run.limit(timeout, () => {
+        const error = errorIn(config.name, 'TIMEOUT', `no result within the timeout of ${timeout} ms.`);
+        this.fail(flight, error);
+        controller?.abort(error);
+      });
+    }
+    return flight;
+  }
+
+  /** The run that a call for this slot may join. */
+  find(slot: number): Run | undefined {
+    return this.joinable.get(slot)?.run;
+  }
+
+  /** Keeps the run on `slot` from being joined or stored. Its callers still get its result. */
+  detach(slot: number): boolean {
+    const flight = this.joinable.get(slot);
+    if (!flight) return false;
+    this.joinable.delete(slot);
+    flight.slot = 0;
+    this.memo.engine.release(slot, flight.since);
+    return true;
+  }
+
+  detachAll(): void {
+    for (const slot of this.joinable.keys()) this.detach(slot);
+  }
+
+  /** Detaches the run on `slot` if its arguments have changed, since it may have read them so. */
+  verify(slot: number): void {
+    const flight = this.joinable.get(slot);
+    const { engine, definition } = this.memo;
+    const { keyer, config } = definition;
+    if (!flight?.call || !keyer.isChangeable(flight.call)) return;
+    let cause: { cause: unknown } | undefined;
+    try {
+      const tokens = keyer.tokensOf(flight.call, true);
+      if (!flight.slot || (tokens && engine.find(tokens) === slot)) return;
+    } catch (error) {
+      cause = { cause: error };
+    }
+    this.detach(flight.slot);
+    const problem =
+      'the arguments changed while the function ran, so its result was not stored. Pass a copy, or leave them alone until it settles.';
+    config.report(errorIn(config.name, 'ARGUMENTS_CHANGED', problem, cause), 'not stored');
+  }
+
+  /** Ends a run now: its callers get `reason`, its signal aborts, and its result is ignored. */
+  cancel(flight: Flight, reason: unknown): void {
+    if (flight.run.done) return;
+    flight.run.end();
+    flight.run.fail(reason);
+    this.finish(flight);
+    flight.controller?.abort(reason);
+  }
+
+  private succeed(flight: Flight, value: unknown, purpose: Purpose): void {
+    const { run } = flight;
+    if (purpose !== Purpose.Set) this.verify(flight.slot);
+    if (run.done) return;
+    run.end();
+    // No longer joinable, so that a callback which calls this key does not wait for itself.
+    const { slot } = flight;
+    this.joinable.delete(slot);
+    flight.slot = 0;
+    try {
+      const { memo } = this;
+      if (purpose === Purpose.Set) value = memo.definition.copy(value);
+      run.succeed(value, memo.accept(slot, flight.since, value, flight.args, State.Promised));
+    } catch (error) {
+      this.reject(run, error);
+    }
+    if (slot) this.memo.engine.release(slot, flight.since);
+    this.finish(flight);
+  }
+
+  private fail(flight: Flight, error: unknown): void {
+    const { run, slot, since } = flight;
+    if (run.done) return;
+    run.end();
+    let stale: [unknown] | undefined;
+    try {
+      stale = this.memo.staleFor(slot, since);
+    } catch (failure) {
+      error = failure;
+    }
+    this.detach(flight.slot);
+    if (!stale) this.reject(run, error);
+    else {
+      run.succeed(stale[0]);
+      this.memo.definition.config.report(error, RUN_FAILED);
+    }
+    this.finish(flight);
+  }
+
+  private reject(run: Run, error: unknown): void {
+    run.fail(error);
+    if (!run.heard) this.memo.definition.config.report(error, RUN_FAILED);
+  }
+
+  private finish(flight: Flight): void {
+    this.detach(flight.slot);
+    flight.onEnd?.();
+    this.all.delete(flight);
+    this.memo.onIdle?.();
+  }
+}
+
+export const RUN_FAILED = 'a run failed, and no caller got the error';

@@ -1,0 +1,79 @@
+import { infoOf } from '../engine/info.js';
+import { startsWith, type Tokens } from '../keys/tokens.js';
+import { invalid } from '../options/check.js';
+import type { Definition } from './definition.js';
+import { clear, close, remove, removeIf, replace } from './invalidate.js';
+import type { Args } from './keyer.js';
+import type { Memo } from './memo.js';
+import type { Cache } from './types.js';
+
+/** Lends a cache for one operation. An owner's may be another object each time. */
+export type Visit = <T>(operation: (memo: Memo) => T) => T;
+
+export type Handle = Cache<unknown[], unknown, unknown, unknown>;
+
+function keyOf(memo: Memo, args: Args): Tokens | undefined {
+  return memo.definition.keyer.read(memo.self, args).tokens;
+}
+
+/** The live value of a key, boxed, since it may be `undefined`. */
+function lookUp({ engine }: Memo, tokens: Tokens | undefined): [unknown] | undefined {
+  const now = engine.now();
+  const slot = tokens ? engine.find(tokens) : 0;
+  return engine.isLive(slot, now) ? [engine.values[slot]] : undefined;
+}
+
+/** Lists the keys first and reads each on its turn, so that the cache may change in between. */
+function* walk<T>(visit: Visit, show: (tokens: Tokens, value: unknown) => T): IterableIterator<T> {
+  const keys = visit((memo) => {
+    const prefix = memo.definition.keyer.prefix(memo.self);
+    return prefix ? memo.engine.keys().filter((tokens) => startsWith(tokens, prefix)) : [];
+  });
+  for (const tokens of keys) {
+    const found = visit((memo) => lookUp(memo, tokens));
+    if (found) yield show(tokens, found[0]);
+  }
+}
+
+/** Makes what users know as `f.cache`. */
+export function createHandle(definition: Definition, visit: Visit): Handle {
+  const { keyer, config } = definition;
+  return {
+    info: () => visit((memo) => infoOf(memo.engine, memo.flights?.joinable.size ?? 0)),
+    parameters: () => definition.parameters() as ReturnType<Handle['parameters']>,
+    has: (...args) => visit((memo) => !!lookUp(memo, keyOf(memo, args))),
+    peek: (...args) => {
+      const found = visit((memo) => lookUp(memo, keyOf(memo, args)));
+      return found && definition.copy(found[0]);
+    },
+    set: (args, result) => {
+      if (!Array.isArray(args)) {
+        throw invalid(config.name, "set's first parameter", 'the array of arguments', args);
+      }
+      visit((memo) => {
+        const copy: Args = Array.from(args);
+        const tokens = keyOf(memo, copy);
+        if (memo.closed) throw memo.closedError();
+        if (tokens) replace(memo, tokens, copy, result);
+      });
+    },
+    delete: (...args) =>
+      visit((memo) => {
+        const tokens = keyOf(memo, args);
+        return !!tokens && remove(memo, tokens);
+      }),
+    deleteIf: (test) => {
+      if (typeof test !== 'function') {
+        throw invalid(config.name, "deleteIf's parameter", 'a function', test);
+      }
+      return visit((memo) => removeIf(memo, test));
+    },
+    entries: () =>
+      walk<[unknown, unknown]>(visit, (key, value) => [keyer.show(key)[0], definition.copy(value)]),
+    keys: () => walk(visit, (key) => keyer.show(key)[0]),
+    values: () => walk(visit, (_, value) => definition.copy(value)),
+    prune: () => visit((memo) => memo.engine.prune()),
+    clear: () => visit(clear),
+    close: () => visit(close),
+  };
+}

@@ -1,0 +1,81 @@
+// The operations that beat a run in flight.
+import { State } from '../engine/engine.js';
+import type { Tokens } from '../keys/tokens.js';
+import { isThenable } from '../values.js';
+import { Flights, Purpose } from './flights.js';
+import type { Args } from './keyer.js';
+import type { Memo } from './memo.js';
+
+/** Beats all work under way on a key. True if a run could be joined. */
+function beat(memo: Memo, tokens: Tokens): boolean {
+  const slot = memo.engine.find(tokens);
+  memo.engine.beat(slot);
+  return !!memo.flights?.detach(slot);
+}
+
+export function remove(memo: Memo, tokens: Tokens): boolean {
+  const { engine } = memo;
+  const now = engine.now();
+  const wasRunning = beat(memo, tokens);
+  return engine.remove(engine.find(tokens), 'deleted', now) || wasRunning;
+}
+
+export function replace(memo: Memo, tokens: Tokens, args: Args, result: unknown): void {
+  const { engine, definition } = memo;
+  const now = engine.now();
+  beat(memo, tokens);
+  if (isThenable(result)) return replaceLater(memo, tokens, args, result, now);
+  try {
+    const flags = definition.isAsync ? State.Promised : 0;
+    memo.accept(tokens, engine.tick, definition.copy(result), args, flags);
+  } catch (error) {
+    engine.remove(engine.find(tokens), 'replaced', now);
+    throw error;
+  }
+}
+
+/** The old value leaves now, but `onEvict` waits: the promise may bring that very value back. */
+function replaceLater(memo: Memo, tokens: Tokens, args: Args, result: PromiseLike<unknown>, now: number): void {
+  const { engine } = memo;
+  const found = engine.find(tokens);
+  const old = engine.values[found];
+  const hadValue = engine.remove(found, undefined, now);
+  const since = engine.tick;
+  const slot = engine.hold(engine.find(tokens), engine.index.hash(tokens), tokens);
+  const key = engine.index.tokensAt(slot);
+  const flights = (memo.flights ??= new Flights(memo));
+  const flight = flights.start(slot, since, result, args, undefined, undefined, Purpose.Set);
+  engine.release(slot, since);
+  if (!hadValue) return;
+  flight.onEnd = () => {
+    const at = engine.find(key);
+    const isBack = engine.states[at] & State.Stored && Object.is(engine.values[at], old);
+    if (!isBack) engine.notify(old, 'replaced', key);
+  };
+}
+
+export function removeIf(memo: Memo, test: (value: unknown, ...key: unknown[]) => unknown): number {
+  const { engine, definition } = memo;
+  engine.beat();
+  memo.flights?.detachAll();
+  const now = engine.now();
+  let count = 0;
+  for (const tokens of engine.keys()) {
+    const slot = engine.find(tokens);
+    if (!(engine.states[slot] & State.Stored) || engine.isDead(slot, now)) continue;
+    const value = engine.values[slot];
+    if (test(value, ...definition.keyer.show(tokens)) && remove(memo, tokens)) count++;
+  }
+  return count;
+}
+
+export function clear(memo: Memo): void {
+  memo.flights?.detachAll();
+  memo.engine.clear();
+}
+
+export function close(memo: Memo): void {
+  memo.closed = true;
+  for (const flight of memo.flights?.all ?? []) memo.flights?.cancel(flight, memo.closedError());
+  clear(memo);
+}

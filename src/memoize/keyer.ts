@@ -1,0 +1,123 @@
+import type { Report } from '../engine/report.js';
+import { errorIn } from '../errors.js';
+import { decode } from '../keys/decode.js';
+import { Encoder, Unkeyable } from '../keys/encode.js';
+import { Shapes } from '../keys/shapes.js';
+import type { Tokens } from '../keys/tokens.js';
+import { isObject } from '../values.js';
+import type { Options } from './definition.js';
+import { SignalPlace } from './signals.js';
+
+export type Args = readonly unknown[];
+
+/** A call whose key is not simply its arguments. */
+export interface Call {
+  readonly args: Args;
+  /** What `context` returned. */
+  readonly context: unknown;
+  readonly place: SignalPlace | undefined;
+  /** Missing if the call goes uncached. */
+  tokens: Tokens | undefined;
+}
+
+/** Makes the key of a call, as the options say: the context first, then the arguments or `key`. */
+export class Keyer {
+  /** True if arguments that are not data are their own key. */
+  readonly direct: boolean;
+  readonly byIdentity: boolean;
+  private readonly key: Options['key'];
+  private readonly context: Options['context'];
+  private readonly abortable: boolean;
+  private readonly unordered: boolean;
+  private readonly unkeyable: Options['unkeyable'];
+  private readonly shapes = new Shapes();
+  private warned = false;
+
+  constructor(
+    private readonly name: string,
+    options: Options,
+    private readonly report: Report,
+  ) {
+    this.key = options.key;
+    this.context = options.context;
+    this.abortable = !!options.abortable;
+    this.direct = !this.key && !this.context && !this.abortable;
+    this.byIdentity = options.equality === 'identity';
+    this.unordered = options.equality === 'unordered';
+    this.unkeyable = options.unkeyable;
+  }
+
+  /** @param self The instance, for a class member. */
+  read(self: unknown, args: Args): Call {
+    const call = this.unkeyed(args, this.contextOf(self));
+    call.tokens = this.tokensOf(call, false);
+    return call;
+  }
+
+  unkeyed(args: Args, context?: unknown): Call {
+    const place = this.abortable ? SignalPlace.in(args) : undefined;
+    return { args, context, place, tokens: undefined };
+  }
+
+  contextOf(self: unknown): unknown {
+    const context = this.context;
+    return context && (self === undefined ? context() : context(self));
+  }
+
+  /** What all keys in the current context start with. */
+  prefix(self: unknown): Tokens | undefined {
+    return this.context ? this.encode([this.contextOf(self)], false) : [];
+  }
+
+  /** False if nothing that the caller does after the call can change its key. */
+  isChangeable(call: Call): boolean {
+    return (!this.byIdentity || !!this.key) && (isObject(call.context) || call.args.some(isObject));
+  }
+
+  /** @param quietly Gives `undefined` for unkeyable arguments, whatever the option says. */
+  tokensOf(call: Call, quietly: boolean): Tokens | undefined {
+    const { key } = this;
+    const { place } = call;
+    let parts = call.args;
+    if (key) parts = [key(...(place ? place.argsWith() : parts))];
+    else if (place?.isAlone) parts = parts.slice(0, -1);
+    else if (place && !this.byIdentity) parts = place.argsWith();
+    return this.encode(this.context ? [call.context, ...parts] : parts, quietly);
+  }
+
+  /** The key as the user knows it and then, if there is one, the context. */
+  show(tokens: Tokens): [key: unknown, context?: unknown] {
+    const parts = decode(tokens);
+    const context = this.context ? parts.splice(0, 1) : [];
+    return [this.key ? parts[0] : parts, ...(context as [unknown?])];
+  }
+
+  private encode(parts: Args, quietly: boolean): Tokens | undefined {
+    let at = 0;
+    while (at < parts.length && typeof parts[at] !== 'object') at++;
+    if (at === parts.length || this.byIdentity) return parts;
+    const encoder = new Encoder(this.shapes, this.unordered);
+    try {
+      for (at = 0; at < parts.length; at++) encoder.add(parts[at], 0);
+      return encoder.tokens;
+    } catch (error) {
+      if (!(error instanceof Unkeyable)) throw error;
+      if (!quietly) this.refuse(at, error.reason);
+      return undefined;
+    }
+  }
+
+  private refuse(part: number, reason: string): void {
+    if (this.unkeyable === 'bypass' || this.warned) return;
+    if (!this.context) part++;
+    const what = !part ? 'the context' : this.key ? 'what key returned' : `argument ${part}`;
+    const error = errorIn(
+      this.name,
+      'UNKEYABLE',
+      `${what} ${reason}, so it cannot form a key. Give a key option that returns just what matters, or use equality: 'identity'.`,
+    );
+    if (this.unkeyable !== 'warn') throw error;
+    this.warned = true;
+    this.report(error, 'such calls are not cached');
+  }
+}

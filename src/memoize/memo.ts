@@ -1,0 +1,222 @@
+import { systemClock } from '../engine/clock.js';
+import { Engine, State } from '../engine/engine.js';
+import { errorIn, type MemokitError } from '../errors.js';
+import type { Tokens } from '../keys/tokens.js';
+import { isIterator, isObject, isThenable } from '../values.js';
+import { SPENT, type Definition } from './definition.js';
+import { Flights, Purpose, RUN_FAILED } from './flights.js';
+import type { Args, Call } from './keyer.js';
+
+/** One cache of a function, and the path of a call through it. */
+export class Memo {
+  readonly engine: Engine;
+  flights: Flights | undefined = undefined;
+  closed = false;
+  /** The `this` of the function: the instance, for a class member. */
+  self: unknown = undefined;
+  /** Called when work that outlasts its call has ended. */
+  onIdle: (() => void) | undefined = undefined;
+  /** Synchronous refreshes that wait for their turn. */
+  deferred = 0;
+
+  constructor(readonly definition: Definition) {
+    this.engine = new Engine(definition.config);
+  }
+
+  /** Answers any call. The wrappers take short cuts to `serve` and `compute` where they can. */
+  call(args: Args): unknown {
+    let call: Call;
+    try {
+      call = this.definition.keyer.read(this.self, args);
+    } catch (error) {
+      return this.definition.fail(error);
+    }
+    return this.answer(call);
+  }
+
+  answer(call: Call): unknown {
+    const { engine, definition } = this;
+    const { tokens } = call;
+    const signal = call.place?.signal;
+    if (signal?.aborted) {
+      if (definition.promising) return Promise.reject(signal.reason);
+      throw signal.reason;
+    }
+    if (!engine.ready) engine.mend();
+    const hash = tokens ? engine.index.hash(tokens) : 0;
+    const slot = tokens ? engine.index.find(hash, tokens) : 0;
+    if (slot === 0) return this.compute(0, hash, tokens, call, Purpose.Miss);
+    return this.serve(slot, tokens as Tokens, call);
+  }
+
+  /** Answers a call whose key has a slot: with a value that is live or stale, or with a run. */
+  serve(slot: number, tokens: Tokens, call?: Call): unknown {
+    const { engine, definition } = this;
+    try {
+      let late = -1;
+      if (engine.states[slot] & State.Timed) {
+        const { clock } = definition.config;
+        const now = clock.now();
+        if (clock.source !== systemClock) slot = engine.find(tokens);
+        late = engine.lateness(slot, now);
+      }
+      const state = engine.states[slot];
+      if (state & State.Stored && late < definition.staleWhileRevalidate) {
+        const value = engine.hit(slot);
+        if (late >= 0) this.refresh(slot, tokens, call);
+        const copy = definition.copy(value);
+        return state & State.Promised ? Promise.resolve(copy) : copy;
+      }
+      return this.joinOrCompute(slot, tokens, call, late >= definition.config.grace);
+    } catch (error) {
+      return definition.fail(error);
+    }
+  }
+
+  private joinOrCompute(slot: number, tokens: Tokens, call: Call | undefined, dead: boolean): unknown {
+    const { engine, flights } = this;
+    if (dead) engine.remove(slot, 'expired', -Infinity);
+    else if (call) flights?.verify(slot);
+    // Either of those runs the user's code, which may have changed anything.
+    slot = engine.find(tokens);
+    const run = this.flights?.find(slot);
+    if (!run) return this.compute(slot, engine.index.hash(tokens), tokens, call, Purpose.Miss);
+    engine.hits++;
+    return run.join(call?.place?.signal);
+  }
+
+  /** Runs the function. `slot` is what a lookup has just found; without `tokens` nothing is stored. */
+  compute(
+    slot: number,
+    hash: number,
+    tokens: Tokens | undefined,
+    call: Call | undefined,
+    purpose: Purpose,
+  ): unknown {
+    const { engine, definition, self } = this;
+    if (this.closed) return definition.fail(this.closedError());
+    const args = call === undefined ? (tokens as Args) : call.args;
+    const place = call?.place;
+    const controller = place && new AbortController();
+    const given = place ? place.argsWith(controller?.signal) : args;
+    const since = engine.tick;
+    if (purpose === Purpose.Miss) engine.misses++;
+    if (tokens !== undefined) slot = engine.hold(slot, hash, tokens);
+    try {
+      let result: unknown;
+      try {
+        result = definition.fn.apply(self, given as unknown[]);
+      } catch (error) {
+        if (purpose !== Purpose.Miss || !definition.staleIfError) throw error;
+        return this.answerStale(slot, since, error);
+      }
+      if ((definition.promising = isThenable(result))) {
+        return this.follow(slot, since, result as PromiseLike<unknown>, args, call, controller, purpose);
+      }
+      return this.accept(slot, since, result, args, 0);
+    } finally {
+      // `engine.release`, written out: after a stack overflow here, any call may overflow again.
+      if (slot !== 0 && since >= engine.clearedAt && (engine.states[slot] -= State.Hold) === 0) {
+        try {
+          engine.vacate(slot);
+        } catch {
+          engine.ready = false;
+        }
+      }
+    }
+  }
+
+  /**
+   * Stores a result if it may be, and returns what its first caller gets. `key` is a held slot, 0
+   * for a result that is not to be stored, or tokens for one given to `set`.
+   */
+  accept(key: number | Tokens, since: number, value: unknown, args: Args, flags: number): unknown {
+    const { engine, definition } = this;
+    const { config, cacheIf, clone } = definition;
+    if (isObject(value) && !clone && isIterator(value)) {
+      throw errorIn(config.name, 'UNCACHEABLE', `an iterator ${SPENT}`);
+    }
+    let copy = value;
+    let weight = 0;
+    let deadline = Infinity;
+    let now = 0;
+    if (!definition.storesAll) {
+      if (clone) copy = clone(value);
+      if (key === 0) return copy;
+      // A value that is not to be stored is given no time to live, so that an older one still goes.
+      const wanted = !cacheIf || cacheIf(value, ...args);
+      weight = wanted ? config.weightOf(value, args) : 0;
+      const ttl = wanted ? config.ttlOf(value, args) : Infinity;
+      now = ttl === Infinity ? engine.now() : config.clock.now();
+      deadline = wanted ? config.deadlineFor(ttl, now) : -Infinity;
+    }
+    // A live value got here first if the function called itself with this key; it stays, as in Python.
+    if (typeof key !== 'number' ? !this.closed : key !== 0 && !engine.isBeaten(key, since) && !engine.isLive(key, now)) {
+      engine.admit(key, value, flags, weight, deadline, now);
+    }
+    return copy;
+  }
+
+  /** Follows the promise of a run, and returns its first caller's. */
+  private follow(...run: Parameters<Flights['start']>): unknown {
+    const flight = (this.flights ??= new Flights(this)).start(...run);
+    const purpose = run[6];
+    const answer = purpose === Purpose.Miss && flight.run.join(flight.call?.place?.signal);
+    if (this.closed) this.flights.cancel(flight, this.closedError());
+    return answer;
+  }
+
+  /** The old value that `staleIfError` allows for a failed run, if it is still there. */
+  staleFor(slot: number, since: number): [unknown] | undefined {
+    const { engine, definition } = this;
+    if (!definition.staleIfError || slot === 0) return undefined;
+    const now = engine.now();
+    const usable =
+      !engine.isBeaten(slot, since) &&
+      engine.states[slot] & State.Stored &&
+      engine.lateness(slot, now) < definition.staleIfError;
+    return usable ? [engine.values[slot]] : undefined;
+  }
+
+  private answerStale(slot: number, since: number, error: unknown): unknown {
+    const { engine, definition } = this;
+    const stale = this.staleFor(slot, since);
+    if (!stale) throw error;
+    const promised = engine.states[slot] & State.Promised;
+    definition.config.report(error, RUN_FAILED);
+    const copy = definition.copy(stale[0]);
+    return promised ? Promise.resolve(copy) : copy;
+  }
+
+  /** Starts a background run for a stale entry, unless one is under way. */
+  private refresh(slot: number, tokens: Tokens, call: Call | undefined): void {
+    const { engine, definition } = this;
+    if (engine.states[slot] >= State.Hold) return;
+    const run = (mayRun: () => boolean): void => {
+      try {
+        if (mayRun()) this.compute(slot, 0, tokens, call, Purpose.Refresh);
+      } catch (error) {
+        definition.config.report(error, RUN_FAILED);
+      }
+    };
+    if (engine.states[slot] & State.Promised) return run(() => true);
+    // A synchronous function runs once its caller is done, if the call still has the same key then.
+    const since = engine.tick;
+    engine.hold(slot, 0, tokens);
+    this.deferred++;
+    void Promise.resolve().then(() => {
+      run(() => {
+        const again = call ? definition.keyer.read(this.self, call.args).tokens : tokens;
+        const now = engine.now();
+        return !!again && engine.find(again) === slot && !engine.isBeaten(slot, since) && !engine.isLive(slot, now);
+      });
+      engine.release(slot, since);
+      this.deferred--;
+      this.onIdle?.();
+    });
+  }
+
+  closedError(): MemokitError {
+    return errorIn(this.definition.config.name, 'CLOSED', 'the cache has been closed.');
+  }
+}

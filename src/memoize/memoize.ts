@@ -1,0 +1,53 @@
+import { announce } from '../hook.js';
+import { Definition, type Fn } from './definition.js';
+import { createHandle } from './handle.js';
+import { Memo } from './memo.js';
+import { Scopes } from './scopes.js';
+import type { ArgsOf, Memoizable, Memoized, MemoizeOptions, ResultOf } from './types.js';
+import { wrapperFor } from './wrappers.js';
+
+/**
+ * Returns a function that remembers the results of `fn`. All arguments form the key, and data is
+ * compared by content. Concurrent calls of an async function share one run; errors are never cached.
+ * By default the 128 most recently used results are kept.
+ *
+ * `fn` is called without `this`. For methods and getters, use `@cached`.
+ *
+ * @example
+ * const user = memoize(fetchUser, { maxSize: 1000, ttl: '5m' });
+ * await user(42);
+ * user.cache.delete(42);
+ */
+export function memoize<
+  F extends Memoizable,
+  Key = ArgsOf<F>,
+  Context = undefined,
+  Owner extends object = never,
+>(
+  fn: F,
+  options?: MemoizeOptions<ArgsOf<F>, Awaited<ResultOf<F>>, Key, Context, Owner>,
+): Memoized<F, Key, Context, Owner> {
+  const definition = new Definition(fn as unknown as Fn, options);
+  let wrapper: Fn;
+  let cache: { clear(): void };
+  if (definition.options.scope) {
+    const scopes = new Scopes(definition, undefined);
+    wrapper = (...args) => scopes.call(args);
+    cache = scopes.handle;
+  } else {
+    const memo = new Memo(definition);
+    wrapper = wrapperFor(memo);
+    cache = createHandle(definition, (operation) => operation(memo));
+  }
+  announce(cache);
+  return Object.defineProperties(dressAs(fn, wrapper), {
+    cache: { value: cache, configurable: true },
+    wrapped: { value: fn, configurable: true },
+  }) as unknown as Memoized<F, Key, Context, Owner>;
+}
+
+/** Gives `wrapper` the name and length of `fn`. */
+export function dressAs(fn: Memoizable | Fn, wrapper: Fn): Fn {
+  if (wrapper.length !== fn.length) Object.defineProperty(wrapper, 'length', { value: fn.length });
+  return Object.defineProperty(wrapper, 'name', { value: fn.name });
+}

@@ -1,0 +1,64 @@
+import { invalid } from '../options/check.js';
+import { isObject } from '../values.js';
+import { Cell } from './cell.js';
+import { Cells } from './cells.js';
+import type { Definition } from './definition.js';
+import { createHandle, type Handle } from './handle.js';
+import type { Args } from './keyer.js';
+import type { ScopedCache } from './types.js';
+
+/** The caches of a function with a `scope`, each held only by its owner. */
+export class Scopes {
+  readonly handle: ScopedCache<object, Handle>;
+  private readonly cells: Cells;
+  private owners = new WeakMap<object, Cell>();
+  private readonly closed = new WeakMap<object, Cell>();
+
+  constructor(
+    private readonly definition: Definition,
+    private readonly self: unknown,
+  ) {
+    const cells = (this.cells = new Cells(definition, true));
+    this.handle = {
+      of: (owner) => {
+        if (!isObject(owner)) throw invalid(definition.config.name, 'an owner', 'an object', owner);
+        return createHandle(definition, (operation) => {
+          const cell = this.cellOf(owner);
+          return cells.visit(cell, self, (memo) => {
+            const result = operation(memo);
+            if (memo.closed) this.closed.set(owner, cell);
+            return result;
+          });
+        });
+      },
+      clear: () => {
+        // Runs in flight go on, and store into caches that nobody can reach.
+        this.owners = new WeakMap();
+        cells.clearListed();
+      },
+    };
+  }
+
+  call(args: Args): unknown {
+    const { definition, cells, self } = this;
+    const { scope } = definition.options;
+    let owner: unknown;
+    try {
+      owner = scope?.(...args);
+      if (owner !== undefined && !isObject(owner)) {
+        throw invalid(definition.config.name, 'what scope returns', 'an object or undefined', owner);
+      }
+    } catch (error) {
+      return definition.fail(error);
+    }
+    return owner
+      ? cells.call(this.cellOf(owner), self, args)
+      : cells.visit(new Cell(), self, (memo) => memo.answer(definition.keyer.unkeyed(args)));
+  }
+
+  private cellOf(owner: object): Cell {
+    let cell = this.owners.get(owner);
+    if (!cell) this.owners.set(owner, (cell = this.closed.get(owner) ?? new Cell()));
+    return cell;
+  }
+}

@@ -1,0 +1,186 @@
+import type { CommonOptions, EvictionReason } from '../engine/config.js';
+import type { CacheInfo } from '../engine/info.js';
+import type { Duration } from '../options/duration.js';
+import type { PolicyFactory } from '../policies/policy.js';
+
+/** A function that does not use `this`. */
+export type Memoizable = (this: undefined, ...args: never[]) => unknown;
+
+/** The argument lists and results of `F`, one pair for each of up to six overloads. */
+type Signatures<F> = F extends {
+  (...args: infer A1): infer R1;
+  (...args: infer A2): infer R2;
+  (...args: infer A3): infer R3;
+  (...args: infer A4): infer R4;
+  (...args: infer A5): infer R5;
+  (...args: infer A6): infer R6;
+}
+  ? [[A1, R1], [A2, R2], [A3, R3], [A4, R4], [A5, R5], [A6, R6]]
+  : never;
+
+/** The argument lists that `F` takes. */
+export type ArgsOf<F> = Extract<Signatures<F>[number][0], unknown[]>;
+/** What `F` returns. */
+export type ResultOf<F> = Signatures<F>[number][1];
+
+/** `F`'s call signatures without its other members. Only a function that has none stays generic. */
+type Callable<F> = [keyof F] extends [never] ? F : Overloads<Signatures<F>>;
+type Overloads<S> = S extends [[infer A extends unknown[], infer R], ...infer Rest]
+  ? ((...args: A) => R) & Overloads<Rest>
+  : unknown;
+
+/** Keeps a callback's annotation from deciding a type that another option decides. */
+type Given<T> = [T][T extends unknown ? 0 : never];
+
+/** The options that `memoize` and `@cached` share. */
+export interface SharedOptions<Args extends unknown[], Value, Key, Context, Owner>
+  extends CommonOptions {
+  /** The weight of a result: a finite number, which counts as at least 1. Needs `maxWeight`. */
+  weigh?: ((value: Value, ...args: Args) => number) | undefined;
+  /**
+   * How long a result lives, from when it arrives. By default it never expires.
+   * @example ttl: '5m'
+   * @example ttl: (token) => token.expiresIn * 1000
+   */
+  ttl?: Duration | ((value: Value, ...args: Args) => Duration) | undefined;
+  /**
+   * Returns what to compare in place of the arguments. It must cover all that the result depends on.
+   * @example key: (user, page) => [user.id, page]
+   */
+  key?: ((...args: Args) => Key) | undefined;
+  /**
+   * How keys are compared. `'value'` compares data by content. `'unordered'` also ignores the order
+   * of properties and of `Map` and `Set` members. `'identity'` compares with `Object.is`.
+   * @default 'value'
+   */
+  equality?: 'value' | 'unordered' | 'identity' | undefined;
+  /**
+   * What to do with arguments that are cyclic or too large for a key. `'warn'` (once) and
+   * `'bypass'` call the function uncached.
+   * @default 'throw'
+   */
+  unkeyable?: 'throw' | 'warn' | 'bypass' | undefined;
+  /**
+   * Returns an object that owns a cache of its own, collected with it, or `undefined` for no caching.
+   * @example scope: () => requests.getStore()
+   */
+  scope?: ((...args: Args) => Owner | undefined) | undefined;
+  /** Return false to hand a result to its callers without storing it. */
+  cacheIf?: ((value: Value, ...args: Args) => boolean) | undefined;
+  /**
+   * Gives every caller, the first too, a copy of its own.
+   * @example clone: structuredClone
+   */
+  clone?: ((value: Value) => Value) | undefined;
+  /**
+   * For this long after expiry, answer with the old value and refresh it in the background.
+   * @default 0
+   */
+  staleWhileRevalidate?: Duration | undefined;
+  /**
+   * For this long after expiry, answer with the old value if the function fails or times out.
+   * @default 0
+   */
+  staleIfError?: Duration | undefined;
+  /** A promise that takes longer fails for its callers with code `TIMEOUT`, and is forgotten. */
+  timeout?: Duration | undefined;
+  /**
+   * Leaves out of the key an `AbortSignal` that is the last argument, or its `signal` property. The
+   * function gets a signal in the same place, which aborts when all its callers have left.
+   * @default false
+   */
+  abortable?: boolean | undefined;
+  /** Called once for each stored value that leaves. It may use the cache. */
+  onEvict?:
+    | ((value: Value, reason: EvictionReason, key: Given<Key>, context: Given<Context>) => void)
+    | undefined;
+}
+
+/** The options of `memoize`, for a function that takes `Args` and gives (or resolves to) `Value`. */
+export interface MemoizeOptions<
+  Args extends unknown[] = unknown[],
+  Value = unknown,
+  Key = Args,
+  Context = undefined,
+  Owner = never,
+> extends SharedOptions<Args, Value, Key, Context, Owner> {
+  /** Read on every call and added to the key: a tenant, a locale, a setting. */
+  context?: (() => Context) | undefined;
+}
+
+/** The options in force: defaults are filled in, and durations are milliseconds. */
+export interface CacheParameters<Args extends unknown[], Value, Key, Context>
+  extends SharedOptions<Args, Value, Key, Context, object> {
+  name: string;
+  maxSize: number;
+  policy: PolicyFactory;
+  ttl?: number | ((value: Value, ...args: Args) => Duration);
+  jitter: number;
+  context?: (...instance: never[]) => Context;
+  equality: 'value' | 'unordered' | 'identity';
+  unkeyable: 'throw' | 'warn' | 'bypass';
+  staleWhileRevalidate: number;
+  staleIfError: number;
+  timeout?: number;
+  abortable: boolean;
+  autoPrune: boolean;
+  clock: () => number;
+}
+
+/**
+ * The cache of a memoized function. For an async function it deals in resolved values. Its members
+ * need no `this`, so they can be passed around.
+ */
+export interface Cache<
+  Args extends unknown[] = unknown[],
+  Result = unknown,
+  Key = Args,
+  Context = undefined,
+> {
+  /** The statistics. */
+  info: () => CacheInfo;
+  /** The options in force. */
+  parameters: () => CacheParameters<Args, Awaited<Result>, Key, Context>;
+  /** Whether these arguments have a live entry. Touches neither statistics nor eviction order. */
+  has: (...args: Args) => boolean;
+  /** The live value for these arguments. Touches neither statistics nor eviction order. */
+  peek: (...args: Args) => Awaited<Result> | undefined;
+  /** Stores what the function would have returned: a promise, if it returns one. */
+  set: (args: Readonly<Args>, result: Result) => void;
+  /** Forgets these arguments. True if they had an entry or a run in flight. */
+  delete: (...args: Args) => boolean;
+  /** Deletes the matching entries in all contexts and counts them. No run now in flight is stored. */
+  deleteIf: (test: (value: Awaited<Result>, key: Key, context: Context) => boolean) => number;
+  /** The live entries. A key is a copy of the arguments, or of what `key` returned. */
+  entries: () => IterableIterator<[Key, Awaited<Result>]>;
+  /** The keys of the live entries. */
+  keys: () => IterableIterator<Key>;
+  /** The values of the live entries. */
+  values: () => IterableIterator<Awaited<Result>>;
+  /** Drops the expired entries, except stale copies still of use, and counts them. */
+  prune: () => number;
+  /** Drops all entries and resets the statistics. No run now in flight is stored. */
+  clear: () => void;
+  /** Aborts the runs in flight and frees everything. Waiting and later calls fail with `CLOSED`. */
+  close: () => void;
+}
+
+/** The caches of a function with a `scope`: one for each owner. */
+export interface ScopedCache<Owner, OwnCache> {
+  /** The cache of one owner. */
+  of: (owner: Owner) => OwnCache;
+  /** Clears the caches of all owners. */
+  clear: () => void;
+}
+
+export type CacheFor<Args extends unknown[], Result, Key, Context, Owner> = [Owner] extends [never]
+  ? Cache<Args, Result, Key, Context>
+  : ScopedCache<Owner, Cache<Args, Result, Key, Context>>;
+
+/** What `memoize` returns for a function of type `F`. */
+export type Memoized<F, Key = ArgsOf<F>, Context = undefined, Owner = never> = Callable<F> & {
+  /** Inspects and changes what is remembered. */
+  readonly cache: CacheFor<ArgsOf<F>, ResultOf<F>, Key, Context, Owner>;
+  /** The original function. */
+  readonly wrapped: F;
+};

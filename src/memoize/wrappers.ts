@@ -1,0 +1,51 @@
+/* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
+import { State } from '../engine/engine.js';
+import type { Fn } from './definition.js';
+import { Purpose } from './flights.js';
+import type { Memo } from './memo.js';
+
+// A plain hit on one, two or three arguments that are not data allocates nothing. Each count has a
+// wrapper of its own, small enough for V8 to inline into its caller; all else goes to `Memo.call`.
+
+export function wrapperFor(memo: Memo): Fn {
+  const { engine, definition } = memo;
+  const { index } = engine;
+  const { keyer, fn } = definition;
+  const general: Fn = (...args) => memo.call(args);
+  if (!keyer.direct || definition.clone) return general;
+  const byValue = !keyer.byIdentity;
+
+  function one(a: unknown): unknown {
+    if (arguments.length !== 1 || (typeof a === 'object' && byValue) || !engine.ready) {
+      return general.apply(undefined, arguments as unknown as unknown[]);
+    }
+    const hash = index.hash1(a);
+    const slot = index.findShort(hash, a);
+    if (slot === 0) return memo.compute(0, hash, [a], undefined, Purpose.Miss);
+    return engine.states[slot] === State.Stored ? engine.hit(slot) : memo.serve(slot, [a]);
+  }
+
+  function two(a: unknown, b: unknown): unknown {
+    const hasData = (typeof a === 'object' || typeof b === 'object') && byValue;
+    if (arguments.length !== 2 || hasData || !engine.ready) {
+      return general.apply(undefined, arguments as unknown as unknown[]);
+    }
+    const hash = index.hash2(a, b);
+    const slot = index.findShort(hash, a, b);
+    if (slot === 0) return memo.compute(0, hash, [a, b], undefined, Purpose.Miss);
+    return engine.states[slot] === State.Stored ? engine.hit(slot) : memo.serve(slot, [a, b]);
+  }
+
+  function three(a: unknown, b: unknown, c: unknown): unknown {
+    const hasData = (typeof a === 'object' || typeof b === 'object' || typeof c === 'object') && byValue;
+    if (arguments.length !== 3 || hasData || !engine.ready) {
+      return general.apply(undefined, arguments as unknown as unknown[]);
+    }
+    const hash = index.hash3(a, b, c);
+    const slot = index.findShort(hash, a, b, c);
+    if (slot === 0) return memo.compute(0, hash, [a, b, c], undefined, Purpose.Miss);
+    return engine.states[slot] === State.Stored ? engine.hit(slot) : memo.serve(slot, [a, b, c]);
+  }
+
+  return [general, one, two, three][fn.length] ?? general;
+}

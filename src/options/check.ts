@@ -1,0 +1,67 @@
+import { describe, errorIn, type MemokitError } from '../errors.js';
+import { DURATION, millisecondsIn } from './duration.js';
+
+/** What an option accepts: in words, and as a test. */
+export type Rule = readonly [accepted: string, test: (value: unknown) => boolean];
+export type Rules = Readonly<Record<string, Rule>>;
+
+export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];
+export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
+export const aDuration: Rule = [DURATION, (value) => millisecondsIn(value) >= 0];
+
+export function oneOf(...choices: string[]): Rule {
+  return [`one of '${choices.join("', '")}'`, (value) => choices.includes(value as string)];
+}
+
+export function invalid(name: string, what: string, accepted: string, got: unknown): MemokitError {
+  return errorIn(name, 'INVALID_OPTION', `${what} must be ${accepted}, but got ${describe(got)}.`);
+}
+
+/** Refuses an unknown option or a wrong value, and returns a copy without the undefined ones. */
+export function checkOptions<T extends object>(name: string, given: unknown, rules: Rules): T {
+  const options: Record<string, unknown> = {};
+  if (given === undefined) return options as T;
+  if (typeof given !== 'object' || !given || Symbol.iterator in given) {
+    throw invalid(name, 'the options', `an object such as { ${Object.keys(rules)[0]}: 100 }`, given);
+  }
+  for (const option in given) {
+    const value = (given as Record<string, unknown>)[option];
+    if (!Object.hasOwn(rules, option)) throw unknownOption(name, option, Object.keys(rules));
+    if (value === undefined) continue;
+    if (!rules[option][1](value)) throw invalid(name, option, rules[option][0], value);
+    options[option] = value;
+  }
+  return options as T;
+}
+
+/** Refuses an option that would do nothing without another. */
+export function checkNeeds(name: string, options: object, needed: string, ...users: string[]): void {
+  const given = options as Record<string, unknown>;
+  const user = given[needed] === undefined && users.find((option) => given[option]);
+  if (user) throw errorIn(name, 'INVALID_OPTION', `${user} needs ${needed}. Give both or neither.`);
+}
+
+/** What other libraries call our options. */
+const SYNONYMS = new Map([
+  ['max', 'maxSize'],
+  ['maxage', 'ttl'],
+  ['resolver', 'key'],
+  ['cachekey', 'key'],
+  ['dispose', 'onEvict'],
+]);
+
+function unknownOption(name: string, option: string, known: string[]): MemokitError {
+  const typed = option.toLowerCase().replace(/[-_ ]/g, '');
+  const meant = known.find((one) => one === SYNONYMS.get(typed) || isNear(typed, one.toLowerCase()));
+  const help = meant ? `Did you mean ${meant}?` : `The options are ${known.join(', ')}.`;
+  return errorIn(name, 'INVALID_OPTION', `unknown option ${describe(option)}. ${help}`);
+}
+
+/** True if the two differ in one place, by a letter or (in a longer word) two. */
+function isNear(a: string, b: string): boolean {
+  let start = 0;
+  let end = 0;
+  while (start < a.length && a[start] === b[start]) start++;
+  while (start + end < a.length && a.at(~end) === b.at(~end)) end++;
+  return Math.max(a.length, b.length) - start - end <= (b.length > 4 ? 2 : 1);
+}

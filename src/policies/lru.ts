@@ -1,0 +1,56 @@
+import { capacityFor, grown, NO_INTS } from '../columns.js';
+import { builtIn, type EnginePolicy, type PolicyFactory } from './policy.js';
+import { linkBefore, unlink } from './ring.js';
+
+/** Slots from oldest to newest, in a ring through slot 0. A hit makes a slot the newest. */
+export class Queue implements EnginePolicy {
+  private links: Int32Array = NO_INTS;
+
+  constructor(private readonly maxSize: number) {}
+
+  add(slot: number): void {
+    if (2 * slot >= this.links.length) {
+      this.links = grown(this.links, 2 * capacityFor(slot, this.maxSize));
+    }
+    linkBefore(this.links, 0, slot);
+  }
+
+  // Written out, not as two calls, so that a stack overflow cannot strike between the halves.
+  hit(slot: number): void {
+    const links = this.links;
+    const at = slot << 1;
+    const next = links[at | 1];
+    if (next === 0) return;
+    const previous = links[at];
+    const newest = links[0];
+    links[(previous << 1) | 1] = next;
+    links[next << 1] = previous;
+    links[at] = newest;
+    links[at | 1] = 0;
+    links[(newest << 1) | 1] = slot;
+    links[0] = slot;
+  }
+
+  remove(slot: number): void {
+    unlink(this.links, slot);
+  }
+
+  victim(): number {
+    return this.links[1];
+  }
+
+  /** The next newer slot, or 0 at the end. The oldest comes after 0. */
+  after(slot: number): number {
+    return this.links[2 * slot + 1];
+  }
+
+  clear(): void {
+    this.links = NO_INTS;
+  }
+}
+
+/** Evicts the least recently used entry. The default policy, and the fastest. */
+export const lru: PolicyFactory = /* @__PURE__ */ builtIn(
+  false,
+  (limits) => new Queue(limits.maxSize),
+);

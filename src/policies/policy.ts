@@ -1,0 +1,44 @@
+/**
+ * Decides which entry leaves a full cache. It knows entries only by slot: a small positive integer
+ * that is the entry's own from `add` until `remove`, and is then used again.
+ *
+ * A policy must not call the cache that it serves.
+ */
+export interface Policy {
+  /** An entry was stored. `hash` is a 32-bit integer that is the same whenever its key returns. */
+  add(slot: number, hash: number): void;
+  /** An entry was read, or its value was replaced. */
+  hit(slot: number): void;
+  /** An entry left, for any reason. */
+  remove(slot: number): void;
+  /** Names the entry to evict, which may be the one just added. `remove` follows. */
+  victim(): number;
+}
+
+/** The bounds of the cache that a policy is made for. Either may be `Infinity`. */
+export interface PolicyLimits {
+  readonly maxSize: number;
+  readonly maxWeight: number;
+}
+
+/** What the `policy` option takes. Called once for each cache. */
+export type PolicyFactory = (limits: PolicyLimits) => Policy;
+
+/** A policy as the engine drives it. */
+export interface EnginePolicy extends Policy {
+  /** Forgets all entries. It must work from any state, even that of an interrupted call. */
+  clear(): void;
+}
+
+/** A factory of ours: it needs no guard, and says whether hashing keys for it is worth the time. */
+export interface BuiltIn {
+  (limits: PolicyLimits): EnginePolicy;
+  [READS_HASH]?: boolean;
+}
+
+export const READS_HASH: unique symbol = /* @__PURE__ */ Symbol();
+
+export function builtIn(readsHash: boolean, factory: BuiltIn): PolicyFactory {
+  factory[READS_HASH] = readsHash;
+  return factory;
+}
