@@ -3,6 +3,9 @@ import { LIBRARIES, type Library, type LibraryName } from './libraries.js';
 import { nanoseconds, retainedBytes } from './measure.js';
 import { runs, SHAPES, type Shape, type ShapeName } from './shapes.js';
 
+const wireAny: Shape['wire'] = (cache) => (key: unknown) =>
+  cache.get(key) ?? (cache.set(key, 1), 1);
+
 /** Sends hits and evictions of all the other shapes through the library's code. */
 export function warmUp(library: Library, except?: Shape): void {
   for (let round = 0; round < 2; round++) {
@@ -11,6 +14,16 @@ export function warmUp(library: Library, except?: Shape): void {
       const f = library(shape, 50);
       for (let i = 0; i < 30_000; i++) f(...shape.args(i % 3 ? i % 40 : i));
     }
+  }
+  // Real programs also pass fractions, and strings in all the forms that V8 keeps them in.
+  const f = library(
+    { ...SHAPES.string, fn: (text: unknown) => String(text).length, wire: wireAny },
+    50,
+  );
+  for (let i = 0; i < 30_000; i++) {
+    const id = i % 7 ? i % 5 : i;
+    const long = `a text that is long enough to be joined lazily ${id}`;
+    for (const key of [long, long.slice(3), `€${id}`, `€${long}`, 'literal', '€', id + 0.5]) f(key);
   }
 }
 
@@ -48,7 +61,9 @@ export async function timeCalls(
   runs.count = 0;
   if (shape.loop(f, a, b, c) !== expected) throw new Error(`${name} gave a wrong answer.`);
   if (mode === 'hits' ? runs.count > 0 : runs.count < 0.8 * calls) {
-    throw new Error(`${name} missed ${runs.count} of ${calls} calls, which were meant to be ${mode}.`);
+    throw new Error(
+      `${name} missed ${runs.count} of ${calls} calls, which were meant to be ${mode}.`,
+    );
   }
   return time;
 }

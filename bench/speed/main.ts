@@ -8,7 +8,7 @@ import type { LibraryName } from './libraries.js';
 import type { ShapeName } from './shapes.js';
 
 const CELL = fileURLToPath(new URL('cell.js', import.meta.url));
-/** Processes for each cell, of which the median counts. */
+/** Processes for each cell, of which the best counts. */
 const REPEATS = Number(process.env.REPEATS ?? 3);
 
 const HAND_WIRED: LibraryName[] = ['lru-cache', 'mnemonist', 'lru.min'];
@@ -22,12 +22,20 @@ const ROWS: [ShapeName, string][] = [
   ['object', 'options object'],
 ];
 
-function cell<Name extends keyof Measures>(name: Name, ...args: Parameters<Measures[Name]>): number {
+type Cell = () => number;
+
+function cell<Name extends keyof Measures>(name: Name, ...args: Parameters<Measures[Name]>): Cell {
   const command = ['--expose-gc', CELL, name, JSON.stringify(args)];
-  const results = Array.from({ length: REPEATS }, () =>
-    Number(execFileSync(process.execPath, command, { encoding: 'utf8' })),
-  );
-  return results.sort((a, b) => a - b)[REPEATS >> 1];
+  return () => Number(execFileSync(process.execPath, command, { encoding: 'utf8' }));
+}
+
+/** The best result of each cell. They take turns, so that a slow spell falls on all alike. */
+function measure(rows: Cell[][]): number[][] {
+  const best = rows.map((row) => row.map(() => Infinity));
+  for (let round = 0; round < REPEATS; round++) {
+    rows.forEach((row, i) => row.forEach((run, j) => (best[i][j] = Math.min(best[i][j], run()))));
+  }
+  return best;
 }
 
 const figure = (value: number): string => value.toFixed(value < 100 ? 1 : 0);
@@ -38,8 +46,10 @@ const geometricMean = (values: number[]): number =>
 function calls(): void {
   const names: LibraryName[] = ['memokit', ...HAND_WIRED, ...DROP_INS];
   const labels = ROWS.flatMap(([, label]) => MODES.map((mode) => `${label}, ${mode}`));
-  const rows = ROWS.flatMap(([shape]) =>
-    MODES.map((mode) => names.map((name) => cell('timeCalls', name, shape, mode, 1000))),
+  const rows = measure(
+    ROWS.flatMap(([shape]) =>
+      MODES.map((mode) => names.map((name) => cell('timeCalls', name, shape, mode, 1000))),
+    ),
   );
   const lead = (rivals: LibraryName[]): number[] =>
     rows.map((row) => Math.min(...rivals.map((name) => row[names.indexOf(name)])) / row[0]);
@@ -61,28 +71,30 @@ function calls(): void {
 function compare<Name extends string>(
   title: string,
   names: Name[],
-  rows: [string, (name: Name) => number][],
+  rows: [string, (name: Name) => Cell][],
 ): void {
+  const results = measure(rows.map(([, cellFor]) => names.map(cellFor)));
   printTable(
     [title, ...names],
-    rows.map(([label, measure]) => [label, ...names.map((name) => figure(measure(name)))]),
+    rows.map(([label], i) => [label, ...results[i].map(figure)]),
   );
 }
 
 function costs(): void {
   const names: LibraryName[] = ['memokit', 'CacheMap', ...HAND_WIRED];
-  type Row = [string, (name: LibraryName) => number];
+  type Row = [string, (name: LibraryName) => Cell];
   const sized = MODES.flatMap((mode) =>
-    [1000, 100_000, 1_000_000].map(
-      (max): Row => [
-        `${max.toLocaleString('en')} ints, ${mode} (ns)`,
-        (name) => cell('timeCalls', name, 'int', mode, max),
-      ],
-    ),
+    [1000, 100_000, 1_000_000].map((max): Row => [
+      `${max.toLocaleString('en')} ints, ${mode} (ns)`,
+      (name) => cell('timeCalls', name, 'int', mode, max),
+    ]),
   );
   compare('cost', names, [
     ...sized,
-    ...MODES.map((mode): Row => [`1,000 URLs, ${mode} (ns)`, (name) => cell('timeCalls', name, 'url', mode, 1000)]),
+    ...MODES.map((mode): Row => [
+      `1,000 URLs, ${mode} (ns)`,
+      (name) => cell('timeCalls', name, 'url', mode, 1000),
+    ]),
     ['wrapping a function (ns)', (name) => cell('timeWrapping', name)],
     ['bytes an entry, 1,000,000 ints', (name) => cell('bytesPerEntry', name)],
   ]);
@@ -97,8 +109,10 @@ const SECTIONS: Record<string, () => void> = { calls, costs };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
 if (unknown !== undefined) {
-  console.error(`No section ${JSON.stringify(unknown)}. There are: ${Object.keys(SECTIONS).join(', ')}.`);
+  console.error(
+    `No section ${JSON.stringify(unknown)}. There are: ${Object.keys(SECTIONS).join(', ')}.`,
+  );
   process.exit(2);
 }
-console.log(`Node ${process.version} on ${cpus()[0].model}, median of ${REPEATS} processes a cell\n`);
+console.log(`Node ${process.version} on ${cpus()[0].model}, best of ${REPEATS} processes a cell\n`);
 for (const name of chosen) SECTIONS[name]();

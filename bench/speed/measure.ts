@@ -1,12 +1,25 @@
 import { Bench } from 'tinybench';
 
-/** The median nanoseconds for one of the `count` operations that `batch` does. */
-export async function nanoseconds(batch: () => unknown, count: number, async = false): Promise<number> {
-  const bench = new Bench({ time: 250, iterations: 5, warmupTime: 150, warmupIterations: 2, throws: true });
+/**
+ * Nanoseconds for one of the `count` operations that `batch` does, in the fastest batch: other
+ * tenants of a machine only ever add time.
+ */
+export async function nanoseconds(
+  batch: () => unknown,
+  count: number,
+  async = false,
+): Promise<number> {
+  const bench = new Bench({
+    time: 250,
+    iterations: 5,
+    warmupTime: 150,
+    warmupIterations: 2,
+    throws: true,
+  });
   bench.add('batch', batch, { async });
   const [{ result }] = await bench.run();
   if (result.state !== 'completed') throw new Error(`The measurement ended as ${result.state}.`);
-  return (result.latency.p50 * 1e6) / count;
+  return (result.latency.min * 1e6) / count;
 }
 
 function used(): number {

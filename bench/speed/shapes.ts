@@ -67,7 +67,10 @@ export const SHAPES = {
     loop: loopOne,
   },
   string,
-  url: { ...string, args: (id) => [`https://example.com/api/v2/users/${id}/posts?sort=${SORTS[id & 3]}`] },
+  url: {
+    ...string,
+    args: (id) => [`https://example.com/api/v2/users/${id}/posts?sort=${SORTS[id & 3]}`],
+  },
   ints: {
     fn: ofInts,
     wire: (cache) => (x: number, y: number) => {

@@ -41,7 +41,7 @@ export class Arrivals {
       const { queue, serials } = this;
       if (serials[slot] === serial) slot = queue.after(slot);
       else if (ahead && serials[ahead] === aheadSerial) slot = ahead;
-      else for (slot = queue.after(0); slot && serials[slot] <= serial; ) slot = queue.after(slot);
+      else for (slot = queue.after(0); slot && serials[slot] <= serial;) slot = queue.after(slot);
       serial = serials[slot];
       ahead = queue.after(slot);
       aheadSerial = serials[ahead];

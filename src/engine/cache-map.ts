@@ -43,7 +43,11 @@ export class CacheMap<K, V> {
 
   constructor(options?: CacheMapOptions<K, V>) {
     const name = typeof options?.name === 'string' ? options.name : 'CacheMap';
-    const checked = checkOptions<EngineOptions & CacheMapOptions<K, V>>(name, options, ENGINE_RULES);
+    const checked = checkOptions<EngineOptions & CacheMapOptions<K, V>>(
+      name,
+      options,
+      ENGINE_RULES,
+    );
     const { onEvict } = checked;
     const config = new Config(
       name,

@@ -95,7 +95,8 @@ export class Config implements PolicyLimits {
     readonly name: string,
     options: EngineOptions,
     readonly grace: number,
-    readonly onEvict: ((value: unknown, reason: EvictionReason, key: Tokens) => unknown) | undefined,
+    readonly onEvict:
+      ((value: unknown, reason: EvictionReason, key: Tokens) => unknown) | undefined,
   ) {
     const { maxWeight, weigh, ttl = Infinity } = options;
     checkNeeds(name, options, 'maxWeight', 'weigh');

@@ -229,7 +229,7 @@ export class Engine {
   private slots(): number[] {
     const { queue, states } = this;
     const slots: number[] = [];
-    if (queue) for (let slot = 0; (slot = queue.after(slot)); ) slots.push(slot);
+    if (queue) for (let slot = 0; (slot = queue.after(slot));) slots.push(slot);
     else states.forEach((state, slot) => state & State.Stored && slots.push(slot));
     return slots;
   }

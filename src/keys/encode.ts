@@ -47,51 +47,68 @@ export class Encoder {
   }
 
   private addObject(value: Members, depth: number): void {
-    const tokens = this.tokens;
     const prototype = Object.getPrototypeOf(value) as object | null;
-    const kind = kindOf(prototype);
-    const custom = value[cacheKey];
     try {
-      if (kind === Kind.Identity && typeof custom !== 'function') {
-        tokens.push(value);
-      } else if (depth > MOST_LEVELS && kind !== Kind.Bytes) {
-        throw new Unkeyable(`is nested more than ${MOST_LEVELS} levels deep`);
-      } else if (typeof custom === 'function') {
-        this.spend(1);
-        tokens.push(new Mark(Kind.Custom, value), prototype);
-        this.add(custom.call(value), depth);
-      } else if (kind <= Kind.Bare) {
-        this.addProperties(value, kind, Object.getOwnPropertyNames(value), depth);
-      } else if (Array.isArray(value)) {
-        this.addArray(value, depth);
-      } else if (!this.addBuiltIn(value, kind, prototype as object, depth)) {
-        tokens.push(value);
-      }
+      // The common case first: a plain object, which without symbols cannot have a `[cacheKey]`.
+      const isPlain = prototype === Object.prototype && depth <= MOST_LEVELS;
+      if (isPlain && Object.getOwnPropertySymbols(value).length === 0) {
+        this.addProperties(value, Kind.Object, Object.getOwnPropertyNames(value), false, depth);
+      } else this.addAny(value, prototype, depth);
     } catch (error) {
       if (error instanceof Unkeyable) error.trail.push(value);
       throw error;
     }
   }
 
-  /** Appends the properties called `strings`, and those with symbols unless `skipSymbols`. */
+  private addAny(value: Members, prototype: object | null, depth: number): void {
+    const tokens = this.tokens;
+    const kind = kindOf(prototype);
+    const custom = value[cacheKey];
+    if (kind === Kind.Identity && typeof custom !== 'function') {
+      tokens.push(value);
+    } else if (depth > MOST_LEVELS && kind !== Kind.Bytes) {
+      throw new Unkeyable(`is nested more than ${MOST_LEVELS} levels deep`);
+    } else if (typeof custom === 'function') {
+      this.spend(1);
+      tokens.push(new Mark(Kind.Custom, value), prototype);
+      this.add(custom.call(value), depth);
+    } else if (kind <= Kind.Bare) {
+      this.addProperties(value, kind, Object.getOwnPropertyNames(value), true, depth);
+    } else if (Array.isArray(value)) {
+      this.addArray(value, depth);
+    } else if (!this.addBuiltIn(value, kind, prototype as object, depth)) {
+      tokens.push(value);
+    }
+  }
+
+  /** Appends the properties called `strings` and, if `withSymbols`, those that have symbols. */
   private addProperties(
     value: Members,
     kind: Kind,
     strings: string[],
+    withSymbols: boolean,
     depth: number,
-    skipSymbols = false,
   ): void {
-    const symbols = skipSymbols ? [] : Object.getOwnPropertySymbols(value);
-    this.spend(strings.length + symbols.length);
+    const markAt = this.tokens.push(undefined) - 1;
+    this.spend(strings.length);
+    let at = 0;
+    if (!this.unordered && strings.length !== 0) {
+      // `for...in` reads each value by position, where `value[strings[at]]` would search for it.
+      // It skips hidden properties and goes on to inherited ones; both show as a mismatch.
+      for (const name in value) {
+        if (at === strings.length || name !== strings[at]) break;
+        this.add(value[name], depth);
+        at++;
+      }
+    }
     let names: Names = strings;
-    if (symbols.length || this.unordered || Object.keys(value).length !== strings.length) {
+    if (withSymbols || at < strings.length) {
+      const symbols = withSymbols ? Object.getOwnPropertySymbols(value) : [];
+      this.spend(symbols.length);
       names = this.arrange(value, [...strings, ...symbols]);
+      for (const name of names.slice(at)) if (name !== null) this.add(value[name], depth);
     }
-    this.tokens.push(this.shapes.markFor(kind, names));
-    for (let i = 0; i < names.length; i++) {
-      const name = names[i];
-      if (name !== null) this.add(value[name], depth);
-    }
+    this.tokens[markAt] = this.shapes.markFor(kind, names);
   }
 
   private arrange(value: object, names: (string | symbol)[]): Names {
@@ -128,7 +145,7 @@ export class Encoder {
       tokens.push(NO_PROPERTIES);
     } else {
       const names = Object.getOwnPropertyNames(array);
-      this.addProperties(array, Kind.Object, names.slice(names.indexOf('length') + 1), depth);
+      this.addProperties(array, Kind.Object, names.slice(names.indexOf('length') + 1), true, depth);
     }
   }
 
@@ -155,8 +172,8 @@ export class Encoder {
     if (kind === Kind.RegExp) tokens.push(builtIn.flags);
     else if (kind <= Kind.Params) this.addMembers(builtIn, kind, depth);
     // Some runtimes keep a URL's inner state under symbols.
-    const skipSymbols = kind === Kind.Url || kind === Kind.Params;
-    this.addProperties(value, Kind.Object, Object.getOwnPropertyNames(value), depth, skipSymbols);
+    const withSymbols = kind !== Kind.Url && kind !== Kind.Params;
+    this.addProperties(value, Kind.Object, Object.getOwnPropertyNames(value), withSymbols, depth);
     return true;
   }
 

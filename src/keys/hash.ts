@@ -11,9 +11,8 @@ export const SALT = randomOdd();
 
 /** Folds `word` into `hash`. With a secret odd `salt`, colliding keys cannot be prepared. */
 export function mix(hash: number, word: number, salt: number): number {
-  hash = Math.imul(hash ^ word, salt);
-  hash = Math.imul(hash ^ (hash >>> 15), salt);
-  return hash ^ (hash >>> 13);
+  hash = Math.imul(Math.imul(hash, salt) ^ word, salt);
+  return hash ^ (hash >>> 15);
 }
 
 const float = new Float64Array(1);
@@ -21,27 +20,29 @@ const floatWords = new Int32Array(float.buffer);
 
 /** Hashes all of a token's content. */
 export function hashToken(token: unknown, salt: number): number {
-  let hash = salt;
   if (typeof token === 'number') {
     if ((token | 0) === token || token !== token) return token | 0;
     float[0] = token;
-    return mix(mix(hash, floatWords[0], salt), floatWords[1], salt);
+    return mix(mix(salt, floatWords[0], salt), floatWords[1], salt);
   }
-  if (typeof token === 'string') {
-    let at = token.length & 1;
-    if (at) hash = mix(hash, ~token.charCodeAt(0), salt);
-    for (; at < token.length; at += 2) {
-      hash = mix(hash, token.charCodeAt(at) | (token.charCodeAt(at + 1) << 16), salt);
-    }
-    return hash;
-  }
-  if (typeof token === 'bigint') return ~hashToken(token.toString(16), salt);
+  if (typeof token === 'string') return hashText(token, salt);
+  if (typeof token === 'bigint') return ~hashText(token.toString(16), salt);
   if (token instanceof Mark) return (token.hash ||= hashMark(token, SALT));
   if (typeof token === 'boolean') return token ? GOLDEN : ~GOLDEN;
   if (token === undefined || token === null) return token === null ? GOLDEN >> 1 : GOLDEN >> 2;
   return typeof token === 'symbol' && Symbol.keyFor(token) !== undefined
     ? hashToken(token.description, salt)
-    : mix(hash, serialOf(token), salt);
+    : mix(salt, serialOf(token), salt);
+}
+
+export function hashText(token: string, salt: number): number {
+  // In this odd form for the reason given in `Hasher.sample`.
+  const text = `${token}`;
+  let hash = text.length;
+  for (let at = 0; at < text.length; at++) {
+    hash = mix(hash, String.prototype.charCodeAt.call(text, at), salt);
+  }
+  return hash;
 }
 
 function hashMark(mark: Mark, salt: number): number {

@@ -1,24 +1,29 @@
-import { hashToken, randomOdd, SALT } from './hash.js';
+import { hashText, hashToken, randomOdd, SALT } from './hash.js';
 import { Mark } from './tokens.js';
 
-/** Reading more characters than this costs more than asking a `Map`. */
-const MOST_POSITIONS = 12;
+/** Reading more windows than this costs more than asking a `Map`. */
+const MOST_WINDOWS = 5;
 /** V8 hashes a longer string by its length alone, so a `Map` of such strings can turn linear. */
 const LONGEST_MAP_STRING = 16_383;
 
-const NO_POSITIONS: readonly number[] = [0].slice(1);
+const LAST_FOUR = [-4];
+
+/** Borrowed, since looking it up on strings of many inner forms doubles the time of a hit. */
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const charCodeAt = String.prototype.charCodeAt;
 
 /**
  * Hashes tokens for one index, as cheaply as that index's keys allow.
  *
- * A string is hashed by its length and the few positions at which the keys so far have differed:
- * at 2 to 4 ns a character, reading all of it would lose to a `Map`. When positions no longer tell
- * the strings apart they are numbered in a `Map` instead, as objects and symbols always are.
+ * A string is hashed by its length and the few windows of four characters in which the keys so far
+ * have differed: reading all of a long string would lose to a `Map`, which remembers hashes. When
+ * windows no longer tell the strings apart they are numbered in a `Map`, as objects always are.
  */
 export class Hasher {
-  /** From the start, or from the end if negative. */
-  private positions: readonly number[] = NO_POSITIONS;
+  /** Where each window starts: from the start of the string, or from its end if negative. */
+  private windows: readonly number[] = LAST_FOUR;
   private sampling = true;
+  private readonly salt = SALT;
   private numbered: Map<unknown, { hash: number; uses: number }> | undefined = undefined;
 
   of(token: unknown): number {
@@ -28,19 +33,32 @@ export class Hasher {
     return this.ofOther(token);
   }
 
-  private sample(text: string): number {
-    const positions = this.positions;
+  private sample(token: string): number {
+    const { windows, salt } = this;
+    // The template tells the compiler that this is a string, for the same reason as `charCodeAt`.
+    const text = `${token}`;
     const length = text.length;
+    if (length < 4) return hashText(text, salt);
     let hash = length;
-    for (let i = 0; i < positions.length; i++) {
-      const position = positions[i];
-      const at = position + (length & (position >> 31));
-      if (at >>> 0 < length) hash = (Math.imul(hash, SALT) + text.charCodeAt(at)) | 0;
-    }
+    let i = 0;
+    do {
+      let at = windows[i];
+      if (at < 0) at += length;
+      if (at >>> 0 > length - 4) at = at < 0 ? 0 : length - 4;
+      // Unrolled: a loop over single characters takes three times as long.
+      const word =
+        charCodeAt.call(text, at) ^
+        (charCodeAt.call(text, at + 1) << 8) ^
+        (charCodeAt.call(text, at + 2) << 16) ^
+        (charCodeAt.call(text, at + 3) << 24);
+      hash = Math.imul(Math.imul(hash, salt) ^ word, salt);
+      hash ^= hash >>> 15;
+    } while (++i < windows.length);
     return hash;
   }
 
   private ofOther(token: unknown): number {
+    if (token instanceof Mark && token.hash !== 0) return token.hash;
     // A token without a number is in no stored key, so any hash will miss.
     return this.isNumbered(token) ? (this.numbered?.get(token)?.hash ?? 0) : hashToken(token, SALT);
   }
@@ -60,10 +78,13 @@ export class Hasher {
     return !known;
   }
 
+  get hasNumbered(): boolean {
+    return this.numbered !== undefined;
+  }
+
   release(token: unknown): void {
-    if (this.numbered === undefined || !this.isNumbered(token)) return;
-    const known = this.numbered.get(token);
-    if (known && --known.uses === 0) this.numbered.delete(token);
+    const known = this.isNumbered(token) && this.numbered?.get(token);
+    if (known && --known.uses === 0) this.numbered?.delete(token);
   }
 
   releaseAll(): void {
@@ -77,8 +98,8 @@ export class Hasher {
     // The difference nearest to either end is the likeliest to hold for other lengths too.
     let position = -1;
     while (a.at(position) === b.at(position)) position = position < 0 ? ~position : -position - 2;
-    this.positions = this.positions.concat(position);
-    this.sampling = this.positions.length <= MOST_POSITIONS;
+    this.windows = [...this.windows, position & ~3];
+    this.sampling = this.windows.length <= MOST_WINDOWS;
     return true;
   }
 }

@@ -1,7 +1,7 @@
 import { blankList, capacityFor, grown, NO_INTS, NO_ITEMS } from '../columns.js';
 import { GOLDEN, mix, randomOdd, SALT } from './hash.js';
 import { Hasher } from './hasher.js';
-import { own, sameToken, sameTokens, type Tokens } from './tokens.js';
+import { Mark, own, sameToken, type Tokens } from './tokens.js';
 
 /**
  * The low bits of a hash say how the key is kept. An even hash is a 31-bit integer key, doubled:
@@ -40,6 +40,7 @@ export class KeyIndex {
   private firstFree = 0;
   /** Rises with collisions and falls with inserts; see `relieve`. */
   private strain = 0;
+  private readonly salt = SALT;
   private readonly hasher = new Hasher();
 
   constructor(private readonly maxSize: number) {}
@@ -51,14 +52,16 @@ export class KeyIndex {
   }
 
   hash2(a: unknown, b: unknown): number {
-    const hasher = this.hasher;
-    return ((mix(SALT, hasher.of(a), SALT) + hasher.of(b)) << 3) | Form.Two;
+    const { hasher, salt } = this;
+    const one = Math.imul(hasher.of(a), salt);
+    return (Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt) & ~7) | Form.Two;
   }
 
   hash3(a: unknown, b: unknown, c: unknown): number {
-    const hasher = this.hasher;
-    const two = mix(mix(SALT, hasher.of(a), SALT), hasher.of(b), SALT);
-    return ((two + hasher.of(c)) << 3) | Form.Three;
+    const { hasher, salt } = this;
+    const one = Math.imul(hasher.of(a), salt);
+    const two = Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt);
+    return (Math.imul((two ^ (two >>> 15)) + hasher.of(c), salt) & ~7) | Form.Three;
   }
 
   hash(tokens: Tokens): number {
@@ -66,12 +69,16 @@ export class KeyIndex {
     if (count === 1) return this.hash1(tokens[0]);
     if (count === 2) return this.hash2(tokens[0], tokens[1]);
     if (count === 3) return this.hash3(tokens[0], tokens[1], tokens[2]);
-    let hash = SALT;
-    for (let i = 0; i < count; i++) hash = mix(hash, this.hasher.of(tokens[i]), SALT);
+    const { hasher, salt } = this;
+    let hash = count;
+    for (let i = 0; i < count; i++) hash = mix(hash, hasher.of(tokens[i]), salt);
     return (hash << 3) | Form.List;
   }
 
-  /** The slot of the key with this hash and up to three tokens, or 0. */
+  /**
+   * The slot of the key with this hash and one to three tokens that are not marks, or 0. V8 compiles
+   * `Object.is` to a pointer comparison first, where `===` on mixed types is always a call.
+   */
   findShort(hash: number, a: unknown, b?: unknown, c?: unknown): number {
     const nodes = this.nodes;
     let slot = this.buckets[Math.imul(hash, this.multiplier) >>> this.shift];
@@ -82,9 +89,9 @@ export class KeyIndex {
       const at = Math.imul(slot, this.width);
       const form: Form = hash & 7;
       if (
-        sameToken(a, keys[at]) &&
+        Object.is(a, keys[at]) &&
         (form === Form.One ||
-          (sameToken(b, keys[at + 1]) && (form === Form.Two || sameToken(c, keys[at + 2]))))
+          (Object.is(b, keys[at + 1]) && (form === Form.Two || Object.is(c, keys[at + 2]))))
       ) {
         break;
       }
@@ -94,14 +101,21 @@ export class KeyIndex {
 
   /** The slot of the key, or 0. */
   find(hash: number, tokens: Tokens): number {
-    const count = tokens.length;
-    if (count === 1) return this.findShort(hash, tokens[0]);
-    if (count === 2) return this.findShort(hash, tokens[0], tokens[1]);
-    if (count === 3) return this.findShort(hash, tokens[0], tokens[1], tokens[2]);
     const nodes = this.nodes;
     let slot = this.buckets[this.bucketOf(hash)];
-    for (; slot !== 0; slot = nodes[2 * slot + 1]) {
-      if (nodes[2 * slot] === hash && sameTokens(tokens, this.tokensAt(slot))) break;
+    search: for (; slot !== 0; slot = nodes[(slot << 1) | 1]) {
+      if (nodes[slot << 1] !== hash) continue;
+      if ((hash & 1) === 0) break;
+      let kept: Tokens = this.keys;
+      let at = slot * this.width;
+      if ((hash & 7) === Form.List) {
+        kept = kept[at] as Tokens;
+        at = 0;
+        if (kept.length !== tokens.length) continue;
+      }
+      for (let i = 0; i < tokens.length; i++)
+        if (!sameToken(tokens[i], kept[at + i])) continue search;
+      break;
     }
     return slot;
   }
@@ -143,11 +157,11 @@ export class KeyIndex {
       while (nodes[(before << 1) | 1] !== slot) before = nodes[(before << 1) | 1];
       nodes[(before << 1) | 1] = next;
     }
+    if (hash & 1) this.forget(slot, hash);
     nodes[slot << 1] = this.firstFree;
     nodes[(slot << 1) | 1] = FREE;
     this.firstFree = slot;
     this.count--;
-    if (hash & 1) this.forget(slot, hash);
   }
 
   clear(): void {
@@ -164,7 +178,7 @@ export class KeyIndex {
    */
   rebuild(used: (slot: number) => boolean, rehash: boolean): void {
     const { nodes, capacity, hasher } = this;
-    const bits = 32 - Math.clz32(capacity | 1) + (capacity > ROOMY_SLOTS ? 1 : 2);
+    const bits = 32 - Math.clz32(capacity | 1) + (capacity > ROOMY_SLOTS ? 1 : 3);
     // A capacity of exactly 2^n holds fewer than 2^n keys.
     const size = capacity & (capacity - 1) ? bits : bits - 1;
     const buckets = (this.buckets = new Int32Array(1 << size));
@@ -204,9 +218,9 @@ export class KeyIndex {
     for (let i = 0; i < tokens.length; i++) {
       const token = tokens[i];
       if (inPlace) this.keys[at + i] = token;
-      if (typeof token === 'number') continue;
-      if (typeof token === 'object') own(token);
-      if (this.hasher.retain(token)) changed = true;
+      if (typeof token === 'number' || typeof token === 'boolean') continue;
+      if (token instanceof Mark) own(token);
+      else if (this.hasher.retain(token)) changed = true;
     }
     if (!inPlace) this.keys[at] = tokens.slice();
     return changed ? this.hash(tokens) : hash;
@@ -216,14 +230,9 @@ export class KeyIndex {
     const { keys, hasher } = this;
     const at = slot * this.width;
     const inPlace = (hash & 7) >> 1;
-    if (!inPlace) {
-      for (const token of keys[at] as Tokens) hasher.release(token);
-      keys[at] = undefined;
-    }
-    for (let i = at; i < at + inPlace; i++) {
-      hasher.release(keys[i]);
-      keys[i] = undefined;
-    }
+    if (hasher.hasNumbered) for (const token of this.tokensAt(slot)) hasher.release(token);
+    keys[at] = undefined;
+    for (let i = 1; i < inPlace; i++) keys[at + i] = undefined;
   }
 
   private layOut(capacity: number, width: number): void {

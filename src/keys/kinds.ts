@@ -36,14 +36,12 @@ export function builtInName(prototype: object): string {
 
 function recognize(prototype: object): string {
   const type = ownValue(prototype, 'constructor');
-  if (typeof type !== 'function' || type.prototype !== prototype) {
-    // Fake timers put their own Date in front of the real one.
-    return prototype === Object.getPrototypeOf(new Date()) ? 'Date' : '';
-  }
+  if (typeof type !== 'function' || type.prototype !== prototype) return '';
   // Buffer and the URL types are written in JavaScript on some runtimes, so they are known by traits.
   if (ownValue(type, 'isBuffer')) return 'Buffer';
   const tag = ownValue(prototype, Symbol.toStringTag);
   if (tag === 'URL' || tag === 'URLSearchParams') return tag;
+  // Fake timers put a subclass in the place of Date.
   if (type === Date) return 'Date';
   return /\[native code]\s*}\s*$/.test(Function.prototype.toString.call(type)) ? type.name : '';
 }

@@ -16,7 +16,8 @@ export class Shapes {
       const mark = recent[i];
       const known = mark.payload as Names;
       if (known.length !== names.length || mark.kind !== kind) continue;
-      for (let at = 0; at < names.length; at++) if (known[at] !== names[at]) continue search;
+      for (let at = 0; at < names.length; at++)
+        if (!Object.is(known[at], names[at])) continue search;
       return mark;
     }
     const mark = new Mark(kind, names);

@@ -47,17 +47,12 @@ export class Mark {
   ) {}
 }
 
-/** `Object.is` for tokens. `kept` is from a stored key. */
+/** `kept` is from a stored key. */
 export function sameToken(token: unknown, kept: unknown): boolean {
-  // One comparison for each type: a shared `===` would see them all and become a slow generic call.
-  if (typeof token === 'string') return typeof kept === 'string' && token === kept;
-  if (typeof token === 'number' && token) return typeof kept === 'number' && token === kept;
-  if (typeof token === 'boolean') return token ? kept === true : kept === false;
-  return sameOther(token, kept);
+  return Object.is(token, kept) || sameMark(token, kept);
 }
 
-function sameOther(token: unknown, kept: unknown): boolean {
-  if (Object.is(token, kept)) return true;
+function sameMark(token: unknown, kept: unknown): boolean {
   if (!(token instanceof Mark && kept instanceof Mark) || token.kind !== kept.kind) return false;
   if (token.kind > Kind.Bytes || token.payload === kept.payload) return true;
   if (token.kind !== Kind.Bytes) return sameTokens(token.payload as Names, kept.payload as Names);
@@ -102,10 +97,9 @@ export function compareBytes(a: DataView, b: DataView): number {
   return difference;
 }
 
-/** Makes a token safe to keep, whatever the caller later does to its argument. */
-export function own(token: unknown): void {
-  if (token instanceof Mark && token.borrowed) {
-    token.payload = copyOfBytes(token);
-    token.borrowed = false;
-  }
+/** Makes a mark safe to keep, whatever the caller later does to its argument. */
+export function own(mark: Mark): void {
+  if (!mark.borrowed) return;
+  mark.payload = copyOfBytes(mark);
+  mark.borrowed = false;
 }

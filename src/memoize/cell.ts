@@ -54,7 +54,10 @@ export function hitPacked(cell: Cell, tokens: Tokens, definition: Definition): u
   }
   if (!(rest instanceof Packed) || !rest.tokens || !sameTokens(tokens, rest.tokens)) return MISS;
   // The clock is the user's code, and may have changed the cell.
-  if (rest.state & State.Timed && (definition.config.clock.now() >= rest.deadline || cell.rest !== rest)) {
+  if (
+    rest.state & State.Timed &&
+    (definition.config.clock.now() >= rest.deadline || cell.rest !== rest)
+  ) {
     return MISS;
   }
   rest.hits++;

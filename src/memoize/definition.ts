@@ -19,7 +19,8 @@ export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
 /** Checked options, with the user's types erased. */
 export interface Options
-  extends EngineOptions,
+  extends
+    EngineOptions,
     Omit<MemoizeOptions<unknown[], unknown, unknown, unknown, unknown>, keyof EngineOptions> {
   context?: (self?: unknown) => unknown;
   onEvict?: (value: unknown, reason: string, key: unknown, context?: unknown) => unknown;

@@ -63,7 +63,11 @@ export class Flights {
     const { timeout, config } = definition;
     if (timeout < Infinity) {
       run.limit(timeout, () => {
-        const error = errorIn(config.name, 'TIMEOUT', `no result within the timeout of ${timeout} ms.`);
+        const error = errorIn(
+          config.name,
+          'TIMEOUT',
+          `no result within the timeout of ${timeout} ms.`,
+        );
         this.fail(flight, error);
         controller?.abort(error);
       });

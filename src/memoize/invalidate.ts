@@ -35,7 +35,13 @@ export function replace(memo: Memo, tokens: Tokens, args: Args, result: unknown)
 }
 
 /** The old value leaves now, but `onEvict` waits: the promise may bring that very value back. */
-function replaceLater(memo: Memo, tokens: Tokens, args: Args, result: PromiseLike<unknown>, now: number): void {
+function replaceLater(
+  memo: Memo,
+  tokens: Tokens,
+  args: Args,
+  result: PromiseLike<unknown>,
+  now: number,
+): void {
   const { engine } = memo;
   const found = engine.find(tokens);
   const old = engine.values[found];

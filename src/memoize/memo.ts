@@ -73,7 +73,12 @@ export class Memo {
     }
   }
 
-  private joinOrCompute(slot: number, tokens: Tokens, call: Call | undefined, dead: boolean): unknown {
+  private joinOrCompute(
+    slot: number,
+    tokens: Tokens,
+    call: Call | undefined,
+    dead: boolean,
+  ): unknown {
     const { engine, flights } = this;
     if (dead) engine.remove(slot, 'expired', -Infinity);
     else if (call) flights?.verify(slot);
@@ -111,7 +116,15 @@ export class Memo {
         return this.answerStale(slot, since, error);
       }
       if ((definition.promising = isThenable(result))) {
-        return this.follow(slot, since, result as PromiseLike<unknown>, args, call, controller, purpose);
+        return this.follow(
+          slot,
+          since,
+          result as PromiseLike<unknown>,
+          args,
+          call,
+          controller,
+          purpose,
+        );
       }
       return this.accept(slot, since, result, args, 0);
     } finally {
@@ -151,7 +164,11 @@ export class Memo {
       deadline = wanted ? config.deadlineFor(ttl, now) : -Infinity;
     }
     // A live value got here first if the function called itself with this key; it stays, as in Python.
-    if (typeof key !== 'number' ? !this.closed : key !== 0 && !engine.isBeaten(key, since) && !engine.isLive(key, now)) {
+    if (
+      typeof key !== 'number'
+        ? !this.closed
+        : key !== 0 && !engine.isBeaten(key, since) && !engine.isLive(key, now)
+    ) {
       engine.admit(key, value, flags, weight, deadline, now);
     }
     return copy;
@@ -208,7 +225,12 @@ export class Memo {
       run(() => {
         const again = call ? definition.keyer.read(this.self, call.args).tokens : tokens;
         const now = engine.now();
-        return !!again && engine.find(again) === slot && !engine.isBeaten(slot, since) && !engine.isLive(slot, now);
+        return (
+          !!again &&
+          engine.find(again) === slot &&
+          !engine.isBeaten(slot, since) &&
+          !engine.isLive(slot, now)
+        );
       });
       engine.release(slot, since);
       this.deferred--;

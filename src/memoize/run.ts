@@ -32,7 +32,10 @@ export class Run {
   /** Calls `onTimeout` unless the run ends within `time`. */
   limit(time: number, onTimeout: () => void): void {
     const delay = Math.min(time, LONGEST_DELAY);
-    this.timer = setTimeout(time > delay ? () => this.limit(time - delay, onTimeout) : onTimeout, delay);
+    this.timer = setTimeout(
+      time > delay ? () => this.limit(time - delay, onTimeout) : onTimeout,
+      delay,
+    );
     if (!this.heard) unref(this.timer);
   }
 

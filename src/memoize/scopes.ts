@@ -46,7 +46,12 @@ export class Scopes {
     try {
       owner = scope?.(...args);
       if (owner !== undefined && !isObject(owner)) {
-        throw invalid(definition.config.name, 'what scope returns', 'an object or undefined', owner);
+        throw invalid(
+          definition.config.name,
+          'what scope returns',
+          'an object or undefined',
+          owner,
+        );
       }
     } catch (error) {
       return definition.fail(error);

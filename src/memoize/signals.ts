@@ -11,7 +11,8 @@ function isSignal(value: unknown): value is AbortSignal {
 /** A copy of an options object, with `signal` replaced or, if none is given, left out. */
 function optionsWith(options: object, signal?: AbortSignal): object {
   const properties: PropertyDescriptorMap = Object.getOwnPropertyDescriptors(options);
-  if (signal) properties.signal = { value: signal, enumerable: true, writable: true, configurable: true };
+  if (signal)
+    properties.signal = { value: signal, enumerable: true, writable: true, configurable: true };
   else delete properties.signal;
   return Object.create(Object.getPrototypeOf(options) as object | null, properties) as object;
 }
@@ -30,7 +31,8 @@ export class SignalPlace {
     if (typeof last !== 'object' || !last || !Object.hasOwn(last, 'signal')) return undefined;
     const kind = kindOf(Object.getPrototypeOf(last) as object | null);
     const { signal } = last as { signal: unknown };
-    return (kind === Kind.Object || kind === Kind.Bare) && (signal === undefined || isSignal(signal))
+    return (kind === Kind.Object || kind === Kind.Bare) &&
+      (signal === undefined || isSignal(signal))
       ? new SignalPlace(signal, args, last)
       : undefined;
   }

@@ -4,7 +4,7 @@ import type { Duration } from '../options/duration.js';
 import type { PolicyFactory } from '../policies/policy.js';
 
 /** A function that does not use `this`. */
-export type Memoizable = (this: undefined, ...args: never[]) => unknown;
+export type Memoizable = (this: void, ...args: never[]) => unknown;
 
 /** The argument lists and results of `F`, one pair for each of up to six overloads. */
 type Signatures<F> = F extends {
@@ -33,8 +33,13 @@ type Overloads<S> = S extends [[infer A extends unknown[], infer R], ...infer Re
 type Given<T> = [T][T extends unknown ? 0 : never];
 
 /** The options that `memoize` and `@cached` share. */
-export interface SharedOptions<Args extends unknown[], Value, Key, Context, Owner>
-  extends CommonOptions {
+export interface SharedOptions<
+  Args extends unknown[],
+  Value,
+  Key,
+  Context,
+  Owner,
+> extends CommonOptions {
   /** The weight of a result: a finite number, which counts as at least 1. Needs `maxWeight`. */
   weigh?: ((value: Value, ...args: Args) => number) | undefined;
   /**
@@ -109,8 +114,13 @@ export interface MemoizeOptions<
 }
 
 /** The options in force: defaults are filled in, and durations are milliseconds. */
-export interface CacheParameters<Args extends unknown[], Value, Key, Context>
-  extends SharedOptions<Args, Value, Key, Context, object> {
+export interface CacheParameters<Args extends unknown[], Value, Key, Context> extends SharedOptions<
+  Args,
+  Value,
+  Key,
+  Context,
+  object
+> {
   name: string;
   maxSize: number;
   policy: PolicyFactory;

@@ -37,7 +37,8 @@ export function wrapperFor(memo: Memo): Fn {
   }
 
   function three(a: unknown, b: unknown, c: unknown): unknown {
-    const hasData = (typeof a === 'object' || typeof b === 'object' || typeof c === 'object') && byValue;
+    const hasData =
+      (typeof a === 'object' || typeof b === 'object' || typeof c === 'object') && byValue;
     if (arguments.length !== 3 || hasData || !engine.ready) {
       return general.apply(undefined, arguments as unknown as unknown[]);
     }

@@ -22,7 +22,12 @@ export function checkOptions<T extends object>(name: string, given: unknown, rul
   const options: Record<string, unknown> = {};
   if (given === undefined) return options as T;
   if (typeof given !== 'object' || !given || Symbol.iterator in given) {
-    throw invalid(name, 'the options', `an object such as { ${Object.keys(rules)[0]}: 100 }`, given);
+    throw invalid(
+      name,
+      'the options',
+      `an object such as { ${Object.keys(rules)[0]}: 100 }`,
+      given,
+    );
   }
   for (const option in given) {
     const value = (given as Record<string, unknown>)[option];
@@ -35,7 +40,12 @@ export function checkOptions<T extends object>(name: string, given: unknown, rul
 }
 
 /** Refuses an option that would do nothing without another. */
-export function checkNeeds(name: string, options: object, needed: string, ...users: string[]): void {
+export function checkNeeds(
+  name: string,
+  options: object,
+  needed: string,
+  ...users: string[]
+): void {
   const given = options as Record<string, unknown>;
   const user = given[needed] === undefined && users.find((option) => given[option]);
   if (user) throw errorIn(name, 'INVALID_OPTION', `${user} needs ${needed}. Give both or neither.`);
@@ -52,7 +62,9 @@ const SYNONYMS = new Map([
 
 function unknownOption(name: string, option: string, known: string[]): MemokitError {
   const typed = option.toLowerCase().replace(/[-_ ]/g, '');
-  const meant = known.find((one) => one === SYNONYMS.get(typed) || isNear(typed, one.toLowerCase()));
+  const meant = known.find(
+    (one) => one === SYNONYMS.get(typed) || isNear(typed, one.toLowerCase()),
+  );
   const help = meant ? `Did you mean ${meant}?` : `The options are ${known.join(', ')}.`;
   return errorIn(name, 'INVALID_OPTION', `unknown option ${describe(option)}. ${help}`);
 }

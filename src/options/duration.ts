@@ -1,7 +1,8 @@
 /** Milliseconds, or text such as `'250ms'`, `'30s'`, `'5 min'`, `'1.5h'`, `'7d'` or `'2 Weeks'`. */
 export type Duration = number | string;
 
-export const DURATION = "milliseconds or text with a unit, such as '250ms', '30s', '5m', '2h' or '7d'";
+export const DURATION =
+  "milliseconds or text with a unit, such as '250ms', '30s', '5m', '2h' or '7d'";
 
 const TEXT =
   /^(\d+(?:\.\d*)?|\.\d+)\s*(?:(ms|msecs?|milliseconds?)|(s|secs?|seconds?)|(m|mins?|minutes?)|(h|hrs?|hours?)|(d|days?)|w|weeks?)$/i;

@@ -1,0 +1,91 @@
+import { expect, it } from 'vitest';
+import { CacheMap, memoize } from '../../src/index.js';
+import { engineOf } from '../support/invariants.js';
+import { POLICIES } from '../support/policies.js';
+import { fakeClock, runScript, survivors } from '../support/tools.js';
+
+class Thing {}
+
+const SHAPES = [
+  (key) => [key],
+  (key) => [1, key],
+  (key) => [1, 2, 3, key],
+  (key) => [{ list: [key] }],
+];
+const EXITS = {
+  eviction: (f) => [1, 2, 3, 4].forEach((n) => f(n)),
+  clear: (f) => f.cache.clear(),
+  close: (f) => f.cache.close(),
+  deleteIf: (f) => f.cache.deleteIf(() => true),
+  expiry: (f, clock) => (clock.advance(10), f.cache.prune()),
+};
+
+it.each(Object.entries(EXITS))('frees keys and values after %s', async (_, exit) => {
+  const clock = fakeClock();
+  const f = memoize(() => ({}), { maxSize: 4, ttl: 10, clock, onEvict() {} });
+  const refs = SHAPES.flatMap((shape) => {
+    const key = new Thing();
+    return [new WeakRef(key), new WeakRef(f(...shape(key)))];
+  });
+  expect(await survivors(refs)).toBe(8);
+  exit(f, clock);
+  expect(await survivors(refs)).toBe(0);
+  expect(f.cache.info().pending).toBe(0);
+});
+
+it('holds neither data arguments nor the keys of failed calls', async () => {
+  const f = memoize(async (key) => {
+    if (key instanceof Thing) throw 'failed';
+  });
+  const refs = await Promise.all(
+    [{ a: 1 }, new Uint8Array(1000), new Thing()].map(async (key) => {
+      await f(key).catch(() => {});
+      return new WeakRef(key);
+    }),
+  );
+  expect([await survivors(refs), f.cache.info().size]).toEqual([0, 2]);
+});
+
+it('frees a dropped cache whose timer is pending and whose values point back at it', async () => {
+  const refs = (() => {
+    const f = memoize(() => ({ f }), { ttl: '1h', autoPrune: true });
+    const map = new CacheMap({ ttl: '1h', autoPrune: true });
+    map.set(1, map);
+    return [new WeakRef(f()), new WeakRef(map)];
+  })();
+  expect(await survivors(refs)).toBe(0);
+});
+
+it('gives back its columns when pruning empties it', () => {
+  const clock = fakeClock();
+  const f = memoize((n) => n, { maxSize: Infinity, ttl: 1, clock });
+  for (let n = 0; n < 5000; n++) f(n);
+  clock.advance(1);
+  expect([f.cache.prune(), engineOf(f.cache).index.capacity]).toEqual([5000, 0]);
+});
+
+it.each(Object.keys(POLICIES))('does not grow over ever-new keys, with %s', (policy) => {
+  const growth = runScript(
+    `import { memoize, ${policy} as policy } from 'memokit';
+    const f = memoize(() => ({}), { maxSize: 100, policy });
+    const used = (from, to) => {
+      for (let n = from; n < to; n++) {
+        f(n); f('key' + n, n); f({ ['name' + n]: [n] }); f(new (class {})(), Symbol());
+      }
+      gc(); gc(); gc();
+      return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
+    };
+    const before = used(0, 20_000);
+    console.log(used(20_000, 120_000) - before);`,
+    ['--expose-gc'],
+  );
+  // One word kept for each of the 400,000 keys would be 3.2 MB.
+  expect(Number(growth)).toBeLessThan(1_000_000);
+});
+
+it('lets a process with live caches exit', () => {
+  const output = runScript(`import { memoize } from 'memokit';
+    globalThis.f = memoize(async () => 'done', { ttl: '1h', autoPrune: true, timeout: '1h' });
+    console.log(await f());`);
+  expect(output).toBe('done');
+});

@@ -1,0 +1,234 @@
+import { runInNewContext } from 'node:vm';
+import fc from 'fast-check';
+import { describe, expect, it, vi } from 'vitest';
+import { cacheKey, memoize } from '../../src/index.js';
+import { counter } from '../support/tools.js';
+
+function share(a, b, options) {
+  const f = memoize(counter(), options);
+  return f(...a) === f(...b);
+}
+
+class Point {
+  constructor(x) {
+    this.x = x;
+  }
+  [cacheKey]() {
+    return this.x;
+  }
+}
+class Other extends Point {}
+
+describe('any two argument lists', () => {
+  const symbols = [Symbol('s'), Symbol('s'), Symbol.for('s')];
+  const ATOMS = [
+    0,
+    -0,
+    1,
+    1.5,
+    NaN,
+    2 ** 30,
+    2 ** 32,
+    '1',
+    '',
+    'a',
+    1n,
+    true,
+    false,
+    null,
+    undefined,
+    ...symbols,
+    new (class {})(),
+    new (class extends Map {})(),
+    () => {},
+    new Error(),
+  ];
+  const NAMES = ['a', 'b', '__proto__', ...symbols];
+  const LEAVES = [
+    () => new Date(0),
+    () => new Date(NaN),
+    () => /a/,
+    () => /a/g,
+    () => new URL('http://a/'),
+    () => new URLSearchParams('a=1&b=2'),
+    () => new URLSearchParams('b=2&a=1'),
+    () => new Uint8Array([1, 2]),
+    () => new Int8Array([1, 2]),
+    () => new Uint8Array([1, 3]),
+    () => Buffer.from([1, 2]),
+    () => new Uint8Array([1, 2]).buffer,
+  ];
+
+  // A recipe builds a fresh value each time, and can be spelt out in a way that is plainly canonical.
+  const few = (item, selector) =>
+    selector ? fc.uniqueArray(item, { maxLength: 3, selector }) : fc.array(item, { maxLength: 3 });
+  const { recipe } = fc.letrec((tie) => {
+    // A Map or a Set takes -0 as 0.
+    const member = tie('recipe').filter(([kind, id]) => kind !== 'atom' || id !== 1);
+    const named = few(fc.tuple(fc.nat(NAMES.length - 1), tie('recipe')), ([name]) => name);
+    return {
+      recipe: fc.oneof(
+        { maxDepth: 3 },
+        { arbitrary: fc.tuple(fc.constant('atom'), fc.nat(ATOMS.length - 1)), weight: 3 },
+        fc.tuple(fc.constant('leaf'), fc.nat(LEAVES.length - 1)),
+        fc.tuple(fc.constant('array'), few(tie('recipe'))),
+        fc.tuple(fc.constant('set'), few(member, JSON.stringify)),
+        fc.tuple(
+          fc.constant('map'),
+          few(fc.tuple(member, tie('recipe')), ([key]) => JSON.stringify(key)),
+        ),
+        fc.tuple(fc.constant('object'), named),
+        fc.tuple(fc.constantFrom('point', 'other'), tie('recipe')),
+      ),
+    };
+  });
+
+  function build([kind, parts]) {
+    if (kind === 'atom') return ATOMS[parts];
+    if (kind === 'leaf') return LEAVES[parts]();
+    if (kind === 'array') return parts.map(build);
+    if (kind === 'set') return new Set(parts.map(build));
+    if (kind === 'map') return new Map(parts.map((pair) => pair.map(build)));
+    if (kind === 'object')
+      return Object.fromEntries(parts.map(([name, part]) => [NAMES[name], build(part)]));
+    return new (kind === 'point' ? Point : Other)(build(parts));
+  }
+
+  function spell([kind, parts], unordered) {
+    if (kind === 'atom' || kind === 'leaf') return kind + parts;
+    const inner = (part) => spell(part, unordered);
+    let items;
+    if (kind === 'array' || kind === 'set') items = parts.map(inner);
+    else if (kind === 'map') items = parts.map((pair) => pair.map(inner).join(':'));
+    else if (kind === 'object') {
+      // The language lists symbols after strings.
+      const ordered = [...parts].sort((a, b) => (a[0] > 2) - (b[0] > 2));
+      items = ordered.map(([name, part]) => `${name}:${inner(part)}`);
+    } else items = [inner(parts)];
+    return `${kind}(${unordered && kind !== 'array' ? items.sort() : items})`;
+  }
+
+  function reversed([kind, parts]) {
+    if (kind === 'set') return [kind, parts.map(reversed).reverse()];
+    if (kind === 'map') return [kind, parts.map((pair) => pair.map(reversed)).reverse()];
+    if (kind === 'object')
+      return [kind, parts.map(([name, part]) => [name, reversed(part)]).reverse()];
+    return [kind, kind === 'array' ? parts.map(reversed) : parts];
+  }
+
+  it.each(['value', 'unordered'])('share an entry exactly when equal by %s', (equality) => {
+    const lists = fc.array(fc.array(recipe, { maxLength: 4 }), { minLength: 40, maxLength: 60 });
+    const property = fc.property(lists, (lists) => {
+      const f = memoize(counter(), { maxSize: Infinity, equality });
+      const expected = new Map();
+      for (const list of [...lists, ...lists.map((list) => list.map(reversed)), ...lists]) {
+        const spelling = spell(['array', list], equality === 'unordered');
+        if (!expected.has(spelling)) expected.set(spelling, expected.size + 1);
+        expect(f(...list.map(build))).toBe(expected.get(spelling));
+      }
+      for (const [args, value] of f.cache.entries()) expect(f.cache.peek(...args)).toBe(value);
+    });
+    fc.assert(property, { numRuns: 150 });
+  });
+});
+
+const hide = (object, name, value) =>
+  Object.defineProperty(object, name, { value, enumerable: false });
+const template = (strings) => strings;
+
+it.each([
+  ['a hole and undefined', Array(1), [undefined]],
+  ['an array with another property', Object.assign([1], { x: 1 }), Object.assign([1], { x: 2 })],
+  ['an array with a symbol', Object.assign([1], { [Symbol.for('x')]: 1 }), [1]],
+  [
+    'a hole made up for by a property',
+    Object.assign(Array(1), { x: 1 }),
+    Object.assign(Array(1), { x: 2 }),
+  ],
+  ['matches at two places', 'ab'.match(/b/), 'b'.match(/b/)],
+  ['template strings that differ when raw', template`\x41`, template`A`],
+  ['hidden properties', hide({}, 'a', 1), hide({}, 'a', 2)],
+  ['a hidden and a listed property', hide({}, 'a', 1), { a: 1 }],
+  ['a missing and an undefined property', {}, { a: undefined }],
+  ['no prototype', Object.create(null), {}],
+  ['inherited properties', Object.create({ a: 1 }), Object.create({ a: 1 })],
+  ['a Date with a property', Object.assign(new Date(0), { zone: 'UTC' }), new Date(0)],
+  ['the lastIndex of a RegExp', Object.assign(/a/g, { lastIndex: 1 }), /a/g],
+  ['subclass instances', new (class extends Array {})(), []],
+  ['false built-ins', Object.create(Date.prototype), Object.create(Date.prototype)],
+  ['false arrays', Object.create(Array.prototype), Object.create(Array.prototype)],
+  ['a class that is called Map', ...[1, 2].map(() => new (class Map {})())],
+  ['zeros in a float array', new Float64Array([0]), new Float64Array([-0])],
+  ['big integers with equal low bits', 1n << 64n, 2n << 64n],
+])('tells apart %s', (_, a, b) => {
+  expect([share([a], [b]), share([a], [a]), share([b], [b])]).toEqual([false, true, true]);
+});
+
+it('compares only the bytes that a view shows', () => {
+  const long = Uint8Array.from({ length: 600 }, (_, i) => i % 7);
+  expect(share([long.subarray(1, 301)], [long.slice(8, 308)])).toBe(true);
+  expect(share([long.subarray(1, 301)], [long.subarray(2, 302)])).toBe(false);
+  expect(share([new DataView(long.buffer, 0, 7)], [new DataView(long.buffer, 7, 7)])).toBe(true);
+});
+
+it('takes a detached buffer as empty', () => {
+  const bytes = new Uint8Array(8);
+  structuredClone(bytes.buffer, { transfer: [bytes.buffer] });
+  expect(share([bytes, bytes.buffer], [new Uint8Array(0), new ArrayBuffer(0)])).toBe(true);
+});
+
+it('takes data from another realm as data', () => {
+  const source =
+    '[{ a: [1] }, new Map([[1, 2]]), new Set([1]), new Date(5), /a/g, new Int16Array(2), new ArrayBuffer(2)]';
+  expect(share(runInNewContext(source), (0, eval)(source))).toBe(true);
+  expect(share(...runInNewContext('class A {}; [[new A()], [new A()]]'))).toBe(false);
+});
+
+it('takes a Date as data under fake timers', () => {
+  vi.useFakeTimers();
+  const date = new Date(5);
+  expect([share([date], [new Date(5)]), share([date], [new Date(6)])]).toEqual([true, false]);
+});
+
+it.each([
+  [() => ({ a: [1] }), (value) => value.a.push(2)],
+  [() => new Date(0), (value) => value.setTime(1)],
+  [() => new URL('http://a/?b'), (value) => value.searchParams.set('c', 'd')],
+  [() => new Map([[1, { a: 1 }]]), (value) => value.get(1).a++],
+  [() => Buffer.alloc(300), (value) => value[299]++],
+  [() => Object.assign(Array(2), { x: 1 }), (value) => value.fill()],
+])('keys on the content at the time of the call (%#)', (make, mutate) => {
+  const f = memoize(counter());
+  const value = make();
+  f(value);
+  mutate(value);
+  expect([f(value), f(make())]).toEqual([2, 1]);
+  const [, [shown]] = f.cache.keys();
+  expect(shown).toStrictEqual(make());
+  mutate(shown);
+  expect(f(make())).toBe(1);
+});
+
+it('keys a function that changes its argument on what it was given', () => {
+  const sort = memoize((list) => [...list.sort()]);
+  sort([2, 1]);
+  expect([...sort.cache.keys()]).toEqual([[[2, 1]]]);
+});
+
+it('lets a plain object or an array subclass have a cacheKey', () => {
+  const plain = (noise) => ({ noise, [cacheKey]: () => 1 });
+  class List extends Array {
+    [cacheKey]() {
+      return [...this];
+    }
+  }
+  expect([share([plain(1)], [plain(2)]), share([List.of(1)], [List.of(1)])]).toEqual([true, true]);
+});
+
+it("compares every argument with Object.is under 'identity'", () => {
+  const data = {};
+  data.self = data;
+  const options = { equality: 'identity' };
+  expect([share([data], [data], options), share([{}], [{}], options)]).toEqual([true, false]);
+  expect(share([new Point(1)], [new Point(1)], options)).toBe(false);
+});

@@ -1,0 +1,82 @@
+import { expect, it, vi } from 'vitest';
+import { cacheKey, memoize } from '../../src/index.js';
+import { counter, runScript, thrownBy } from '../support/tools.js';
+
+const nested = (levels) => Array.from({ length: levels }).reduce((inner) => [inner], 0);
+const cyclic = { list: [] };
+cyclic.list.push(new Map([[1, cyclic]]));
+
+it('names the function, the argument, the cause and the way out', () => {
+  expect(thrownBy(() => memoize(function area() {})(1, cyclic))).toMatchObject({
+    name: 'MemokitError',
+    code: 'UNKEYABLE',
+    message: expect.stringMatching(
+      /"area": argument 2 is cyclic.*key option.*equality: 'identity'/,
+    ),
+  });
+  expect(memoize(counter(), { key: () => cyclic })).toThrow(/what key returned is cyclic/);
+  expect(memoize(counter(), { context: () => cyclic })).toThrow(/the context is cyclic/);
+  expect(() => memoize(counter(), { context: () => 1 })(cyclic)).toThrow(/argument 1 is/);
+  const selfish = { [cacheKey]: () => selfish };
+  expect(() => memoize(counter())(selfish)).toThrow(/is cyclic/);
+});
+
+it('takes data up to the limits, and none past them', () => {
+  const f = memoize(counter());
+  expect([f(nested(256)), f(Array(1e6).fill(0)), f(new Uint8Array(2e6), 'x'.repeat(2e6))]).toEqual([
+    1, 2, 3,
+  ]);
+  expect(() => f(nested(257))).toThrow(/more than 256 levels/);
+  expect(() => f(Array(1e6 + 1).fill(0))).toThrow(/past 1,000,000 values/);
+});
+
+it.each([
+  ['warn', 1],
+  ['bypass', 0],
+])("calls the function uncached under '%s'", (unkeyable, warnings) => {
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  const f = memoize(counter(), { unkeyable });
+  f.cache.set([cyclic], 0);
+  expect([f(cyclic), f(cyclic), f.cache.has(cyclic), f.cache.delete(cyclic)]).toEqual([
+    1,
+    2,
+    false,
+    false,
+  ]);
+  expect(f.cache.info()).toMatchObject({ misses: 2, size: 0 });
+  expect(warn).toHaveBeenCalledTimes(warnings);
+});
+
+it("passes on what a getter throws, even another cache's refusal", () => {
+  const inner = memoize(counter());
+  const argument = {
+    get x() {
+      return inner(cyclic);
+    },
+  };
+  expect(() => memoize(counter(), { unkeyable: 'bypass' })(argument)).toThrow(/is cyclic/);
+});
+
+it('refuses data that shares references without expanding it, in a small heap', () => {
+  // Expanded, each of these would take from hours to centuries, and all the memory there is.
+  const output = runScript(
+    `import { memoize } from 'memokit';
+    const doubled = (pair, leaf) => Array.from({ length: 60 }).reduce(pair, leaf);
+    const big = new Uint8Array(50e6);
+    const bombs = [
+      doubled((x) => [x, x], 0),
+      doubled((x) => ({ a: x, b: x }), 'x'.repeat(1e7)),
+      doubled((x) => new Map([[1, x], [2, x]]), big),
+      doubled((x) => new Set([[x], [x]]), new URLSearchParams({ a: 'x'.repeat(1e6) })),
+      doubled((x) => [x, x], { ['x'.repeat(1e6)]: 1n << 1000000n }),
+      Array(2 ** 32 - 1),
+    ];
+    for (const equality of ['value', 'unordered']) {
+      for (const bomb of bombs) {
+        try { memoize(() => {}, { equality })(bomb); } catch (error) { console.log(error.code); }
+      }
+    }`,
+    ['--max-old-space-size=128'],
+  );
+  expect(output.split('\n')).toEqual(Array(12).fill('UNKEYABLE'));
+});

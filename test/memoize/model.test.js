@@ -1,0 +1,190 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { CacheMap, memoize } from '../../src/index.js';
+import { assertWhole } from '../support/invariants.js';
+import { Model } from '../support/model.js';
+import { POLICIES } from '../support/policies.js';
+import { fakeClock, settle } from '../support/tools.js';
+
+const instances = [new (class A {})(), new (class B {})()];
+/** Argument lists that all differ, made afresh for each use. */
+const KEYS = [
+  () => [],
+  () => [0],
+  () => [-0],
+  () => [2 ** 30],
+  () => ['a'],
+  () => ['one long text'],
+  () => ['two long text'],
+  () => [1, 2],
+  () => [1, 'a', true],
+  () => [1, 2, 3, 4],
+  () => [{ a: 1 }],
+  () => [[1, { b: [2] }]],
+  () => [new Uint8Array([1, 2])],
+  () => [instances[0]],
+  () => [instances[0], instances[1]],
+];
+const MAP_KEYS = [
+  0,
+  1,
+  1.5,
+  NaN,
+  'a',
+  'one long text',
+  'two long text',
+  1n,
+  null,
+  undefined,
+  true,
+  Symbol(),
+  {},
+  {},
+  [],
+];
+
+const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined, freq: 2 });
+const bounds = fc.record({
+  maxSize: fc.constantFrom(0, 1, 2, 3, 5, 9, Infinity),
+  maxWeight: maybe(fc.constantFrom(1, 4, 12)),
+  ttl: maybe(fc.constantFrom(0, 3, 10, (value) => value % 7)),
+});
+const steps = (...kinds) =>
+  fc.array(
+    fc.tuple(
+      fc.oneof(...kinds.map(([kind, weight]) => ({ arbitrary: fc.constant(kind), weight }))),
+      fc.nat(KEYS.length - 1),
+    ),
+    { maxLength: 120, size: 'max' },
+  );
+const COMMON = [
+  ['call', 24],
+  ['set', 5],
+  ['peek', 3],
+  ['delete', 3],
+  ['wait', 5],
+  ['prune', 1],
+  ['clear', 1],
+];
+const byValue = (a, b) => a[0] - b[0];
+
+/** Options for the real cache, its model, and a check that the two have reported the same. */
+function pair(policy, given) {
+  const left = [];
+  const options = {
+    ...given,
+    weigh: given.maxWeight && ((value) => value % 6),
+    clock: fakeClock(),
+    onEvict: (value, reason) => left.push([value, reason]),
+  };
+  // Where the order is the policy's own affair, the model evicts what the real cache did.
+  const victim = (entries) =>
+    left
+      .filter(([, reason]) => reason === 'size' || reason === 'expired')
+      .map(([value]) => entries.find((entry) => entry.value === value))
+      .find(Boolean);
+  const model = new Model({ ...options, policy, victim });
+  const compare = (cache) => {
+    expect(cache.info()).toEqual(model.info());
+    expect(left.splice(0).sort(byValue)).toEqual(model.left.splice(0).sort(byValue));
+  };
+  return [{ ...options, policy: POLICIES[policy] }, model, compare];
+}
+
+describe.each(Object.keys(POLICIES))('with %s', (policy) => {
+  it('a memoized function does what the model does', async () => {
+    const variants = fc.record({
+      cacheIf: maybe(fc.constant((value) => value % 5 !== 0)),
+      context: fc.boolean(),
+      async: fc.boolean(),
+      scoped: fc.boolean(),
+      length: fc.nat(3),
+    });
+    const actions = steps(...COMMON, ['throw', 2], ['deleteIf', 1], ['switch', 2]);
+    const property = fc.asyncProperty(
+      bounds,
+      variants,
+      actions,
+      async (given, variant, actions) => {
+        const [options, model, compare] = pair(policy, { ...given, cacheIf: variant.cacheIf });
+        let next = 0;
+        let tenant = 0;
+        let fails = false;
+        const produce = () => {
+          if (fails) throw new Error('failed');
+          return next;
+        };
+        const fn = variant.async ? async () => produce() : () => produce();
+        Object.defineProperty(fn, 'length', { value: variant.length });
+        const owner = {};
+        const f = memoize(fn, {
+          ...options,
+          context: variant.context ? () => ({ tenant }) : undefined,
+          scope: variant.scoped ? () => owner : undefined,
+        });
+        const cache = variant.scoped ? f.cache.of(owner) : f.cache;
+
+        for (const [action, number] of actions) {
+          const args = KEYS[number]();
+          const id = `${tenant} ${number}`;
+          next++;
+          fails = action === 'throw';
+          if (action === 'call' || action === 'throw') {
+            const got = await (async () => f(...args))().catch((error) => error.message);
+            const hit = model.get(id);
+            if (!hit && !fails) model.set(id, next, args);
+            expect(got).toBe(hit?.value ?? (fails ? 'failed' : next));
+          } else if (action === 'set') {
+            cache.set(args, next);
+            model.set(id, next, args);
+          } else if (action === 'peek') {
+            expect(cache.peek(...args)).toBe(model.peek(id));
+            expect(cache.has(...args)).toBe(model.peek(id) !== undefined);
+          } else if (action === 'delete') expect(cache.delete(...args)).toBe(model.delete(id));
+          else if (action === 'deleteIf') {
+            const test = (value) => value % 3 === 0;
+            expect(cache.deleteIf(test)).toBe(model.deleteIf(test));
+          } else if (action === 'wait') options.clock.advance(number % 5);
+          else if (action === 'switch') tenant = variant.context ? 1 - tenant : 0;
+          else expect(cache[action]()).toBe(model[action]());
+
+          compare(cache);
+          if (!variant.scoped) assertWhole(cache);
+        }
+        await settle();
+        const mine = model.live().filter((entry) => entry.id.startsWith(tenant));
+        expect([...cache.entries()].map(([key, value]) => [value, key]).sort(byValue)).toEqual(
+          mine.map((entry) => [entry.value, entry.key]).sort(byValue),
+        );
+      },
+    );
+    await fc.assert(property, { numRuns: 400 });
+  });
+
+  it('a CacheMap does what the model does', () => {
+    const property = fc.property(bounds, steps(...COMMON), (given, actions) => {
+      const [options, model, compare] = pair(policy, given);
+      const map = new CacheMap(options);
+      let next = 0;
+      for (const [action, id] of actions) {
+        const key = MAP_KEYS[id];
+        next++;
+        if (action === 'call') {
+          const got = map.getOrInsertComputed(key, () => next);
+          const hit = model.get(id);
+          if (!hit) model.set(id, next, key);
+          expect(got).toBe(hit?.value ?? next);
+        } else if (action === 'set') {
+          map.set(key, next);
+          model.set(id, next, key);
+        } else if (action === 'wait') options.clock.advance(id % 5);
+        else expect(map[action](key)).toBe(model[action](id));
+
+        compare(map);
+        assertWhole(map);
+        expect([...map]).toEqual(model.live().map((entry) => [entry.key, entry.value]));
+      }
+    });
+    fc.assert(property, { numRuns: 200 });
+  });
+});

@@ -1,0 +1,74 @@
+import { expect, it } from 'vitest';
+import { CacheMap, memoize, MemokitError } from '../../src/index.js';
+import { thrownBy } from '../support/tools.js';
+
+function load() {}
+
+it.each([
+  [{ maxsize: 1 }, /"load": unknown option "maxsize". Did you mean maxSize\?/],
+  [{ max_size: 1 }, /Did you mean maxSize/],
+  [{ max: 1 }, /Did you mean maxSize/],
+  [{ maxAge: 1 }, /Did you mean ttl/],
+  [{ maxWieght: 1 }, /Did you mean maxWeight/],
+  [{ toString: 1 }, /unknown option "toString". The options are maxSize, /],
+  [{ maxSize: -1 }, /maxSize must be a whole number from 0 up, or Infinity, but got -1/],
+  [{ maxSize: 1.5 }, /got 1.5/],
+  [{ maxSize: '10' }, /got "10"/],
+  [{ maxSize: null }, /got null/],
+  [{ maxSize: 10n }, /got 10n/],
+  [{ maxWeight: NaN, weigh: load }, /maxWeight must be/],
+  [{ maxWeight: 0 }, /maxWeight needs weigh/],
+  [{ weigh: load }, /weigh needs maxWeight/],
+  [{ policy: 'lru' }, /imported from memokit.*got "lru"/],
+  [{ ttl: '300' }, /ttl must be milliseconds or text with a unit.*got "300"/],
+  [{ ttl: -1 }, /ttl must be/],
+  [{ ttl: '1 month' }, /ttl must be/],
+  [{ ttl: 1, jitter: Infinity }, /jitter must be/],
+  [{ jitter: 5 }, /jitter needs ttl/],
+  [{ staleIfError: '1m' }, /staleIfError needs ttl/],
+  [{ autoPrune: true }, /autoPrune needs ttl/],
+  [{ timeout: 0 }, /timeout must be more than 0/],
+  [{ equality: 'deep' }, /one of 'value', 'unordered', 'identity', but got "deep"/],
+  [{ abortable: 1 }, /true or false/],
+  [{ key: 'id' }, /key must be a function/],
+  [{ name: Symbol() }, /name must be a string, but got a symbol/],
+  [{ ['\x1b[2J\x9b']: 1 }, /"\\u001b\[2J\\u009b"/],
+  [load, /options must be an object such as \{ maxSize: 100 \}, but got a function/],
+  [100, /got 100/],
+  [null, /got null/],
+])('refuses wrong options (%#)', (options, message) => {
+  const error = thrownBy(() => memoize(load, options));
+  expect(error).toBeInstanceOf(MemokitError);
+  expect(error).toMatchObject({ code: 'INVALID_OPTION', message: expect.stringMatching(message) });
+});
+
+it('refuses what is not a function', () => {
+  expect(() => memoize({ maxSize: 1 })).toThrow(/must be a function, but got an object/);
+});
+
+it('refuses options of functions for a CacheMap', () => {
+  expect(() => new CacheMap({ cacheIf: load })).toThrow(/unknown option "cacheIf"/);
+});
+
+it('takes undefined as not given, and does not see later changes', () => {
+  const options = { maxSize: undefined, ttl: undefined };
+  const f = memoize(load, options);
+  options.maxSize = 1;
+  expect(f.cache.parameters().maxSize).toBe(128);
+});
+
+it.each([
+  ['250ms', 250],
+  ['30s', 30_000],
+  ['5m', 300_000],
+  ['1.5h', 5_400_000],
+  ['7d', 604_800_000],
+  ['5 min', 300_000],
+  [' 2 Hours ', 7_200_000],
+  ['.5 seconds', 500],
+  ['1 week', 604_800_000],
+  [0, 0],
+  [Infinity, Infinity],
+])('reads the duration %j', (ttl, milliseconds) => {
+  expect(memoize(load, { ttl }).cache.parameters().ttl).toBe(milliseconds);
+});

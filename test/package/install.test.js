@@ -1,0 +1,123 @@
+import { execFileSync } from 'node:child_process';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { ROOT } from '../support/tools.js';
+
+const temporary = mkdtempSync(join(tmpdir(), 'memokit-'));
+const repository = join(temporary, 'repository');
+const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+let tarball;
+let project;
+
+function run(cwd, command, ...args) {
+  try {
+    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' }).trim();
+  } catch (error) {
+    throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
+  }
+}
+
+function install(name, source) {
+  const folder = join(temporary, name);
+  mkdirSync(folder);
+  writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
+  run(folder, 'npm', 'install', '--prefer-offline', source);
+  return folder;
+}
+
+const USE = 'const f = memoize((n) => n); f(1); f(1); console.log(f.cache.info().hits);';
+const imported = (folder) =>
+  run(folder, process.execPath, '-e', `import('memokit').then(({ memoize }) => { ${USE} })`);
+
+// Packing builds, so it happens in a copy: other tests are reading this checkout's build.
+beforeAll(() => {
+  for (const file of run(ROOT, 'git', 'ls-files', '-co', '--exclude-standard').split('\n')) {
+    if (existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(repository, file));
+  }
+  run(repository, 'git', 'init', '-q');
+  run(repository, 'git', 'add', '.');
+  run(
+    repository,
+    'git',
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.com',
+    'commit',
+    '-qm',
+    'Copy',
+  );
+  run(repository, 'ln', '-s', join(ROOT, 'node_modules'));
+  tarball = join(repository, run(repository, 'npm', 'pack', '--silent').split('\n').at(-1));
+  project = install('packed', tarball);
+});
+
+afterAll(() => rmSync(temporary, { recursive: true, force: true }));
+
+it('loads one copy by import and by require', () => {
+  expect(imported(project)).toBe('1');
+  const same =
+    "import('memokit').then((m) => console.log(m.memoize === require('memokit').memoize))";
+  expect(run(project, process.execPath, '-e', same)).toBe('true');
+});
+
+it('loads where require cannot take an ES module', () => {
+  const script = `const { memoize } = require('memokit'); ${USE}`;
+  expect(run(project, process.execPath, '--no-experimental-require-module', '-e', script)).toBe(
+    '1',
+  );
+});
+
+it('installs from a git URL', { timeout: 240_000 }, () => {
+  expect(imported(install('cloned', `git+${pathToFileURL(repository)}`))).toBe('1');
+});
+
+it('passes publint and attw', () => {
+  expect(run(ROOT, tool('publint'), 'run', '--strict', tarball)).toMatch(/All good/);
+  expect(run(ROOT, tool('attw'), tarball)).toMatch(/No problems found/);
+});
+
+it.each([
+  ['nodenext', 'nodenext'],
+  ['bundler', 'preserve'],
+])('has the right types under %s', (moduleResolution, module) => {
+  cpSync(join(ROOT, 'test/types'), join(project, 'types'), { recursive: true });
+  const compilerOptions = {
+    strict: true,
+    noEmit: true,
+    target: 'es2022',
+    lib: ['es2022', 'dom'],
+    types: [],
+    module,
+    moduleResolution,
+  };
+  writeFileSync(
+    join(project, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions, include: ['types'] }),
+  );
+  expect(run(project, tool('tsc'))).toBe('');
+});
+
+it('bundles for a browser, without what is not imported', () => {
+  const bundle = (names) => {
+    writeFileSync(join(project, 'entry.js'), `export { ${names} } from 'memokit';`);
+    return run(project, tool('esbuild'), 'entry.js', '--bundle', '--format=esm');
+  };
+  const alone = bundle('memoize');
+  expect(alone).not.toMatch(/\beval\(|new Function|node:/);
+  for (const [name, trace] of [['CacheMap', 'getOrInsertComputed']]) {
+    expect([bundle(name).includes(trace), alone.includes(trace)]).toEqual([true, false]);
+  }
+  expect(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies).toBeUndefined();
+});

@@ -1,0 +1,73 @@
+import assert from 'node:assert/strict';
+import { Engine, State } from '../../src/engine/engine.js';
+
+/** The engine behind `f.cache` or a CacheMap. */
+export function engineOf(cache) {
+  const { prune } = Engine.prototype;
+  Engine.prototype.prune = function () {
+    return this;
+  };
+  try {
+    return cache.prune();
+  } finally {
+    Engine.prototype.prune = prune;
+  }
+}
+
+export function longestChain({ index }) {
+  let longest = 0;
+  for (let slot of index.buckets) {
+    let length = 0;
+    for (; slot; slot = index.nodes[2 * slot + 1]) length++;
+    longest = Math.max(longest, length);
+  }
+  return longest;
+}
+
+/** Checks that all parts of an engine agree. `holds` is the number of runs under way. */
+export function assertWhole(cache, holds = 0) {
+  cache.info();
+  const engine = engineOf(cache);
+  const { index, config, states, values, queue } = engine;
+  const used = [];
+  const stored = [];
+  for (let slot = 1; slot < index.capacity; slot++) {
+    if (states[slot]) used.push(slot);
+    else
+      assert(
+        index.keys
+          .slice(slot * index.width, (slot + 1) * index.width)
+          .every((key) => key === undefined),
+      );
+    if (states[slot] & State.Stored) stored.push(slot);
+    else assert.equal(values[slot], undefined);
+  }
+  assert.equal(states[0], 0);
+  assert.equal(engine.size, stored.length);
+  assert.equal(index.count, used.length);
+  assert.equal(
+    used.reduce((sum, slot) => sum + Math.floor(states[slot] / State.Hold), 0),
+    holds,
+  );
+  assert(engine.size <= config.maxSize && engine.weight <= config.maxWeight);
+  assert.equal(
+    engine.weight,
+    stored.reduce((sum, slot) => sum + (engine.weights[slot] ?? 0), 0),
+  );
+  for (const slot of used) assert.equal(engine.find(index.tokensAt(slot)), slot);
+
+  let free = 0;
+  for (let slot = index.firstFree; slot; slot = index.nodes[2 * slot])
+    assert(++free < index.capacity);
+  assert.equal(free + used.length, Math.max(index.capacity - 1, 0));
+
+  const tokens = used.flatMap((slot) => index.tokensAt(slot));
+  for (const [token, { uses }] of index.hasher.numbered ?? []) {
+    assert.equal(uses, tokens.filter((other) => other === token).length);
+  }
+  if (queue)
+    assert.deepEqual(
+      engine.slots().sort((a, b) => a - b),
+      stored,
+    );
+}

@@ -1,0 +1,3 @@
+import { lru } from '../../src/index.js';
+
+export const POLICIES = { lru };

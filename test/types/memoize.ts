@@ -1,0 +1,92 @@
+import { CacheMap, cacheKey, memoize, type EvictionReason, type MemoizeOptions } from 'memokit';
+import { typeOf } from './support.js';
+
+// Generics, overloads, and optional and rest parameters survive.
+const first = memoize(<T>(list: T[]) => list[0]);
+typeOf(first(['a'])).is<string>();
+
+declare function parse(text: string): number;
+declare function parse(value: number, radix: number): string;
+const parsed = memoize(parse);
+typeOf(parsed('1')).is<number>();
+typeOf(parsed(1, 2)).is<string>();
+parsed.cache.has('1');
+parsed.cache.has(1, 2);
+// @ts-expect-error No overload takes this.
+parsed.cache.has(true);
+
+const join = memoize(
+  (head: string, width = 2, ...rest: boolean[]) => head.repeat(width) + rest.length,
+);
+join('a');
+join('a', 1, true, false);
+typeOf(join.cache.peek('a', 1, true)).is<string | undefined>();
+// @ts-expect-error The first argument is required.
+join();
+
+// Members of the function that the wrapper lacks are not promised.
+const tagged = memoize(Object.assign((n: number) => n, { tag: 'x' }));
+typeOf(tagged(1)).is<number>();
+typeOf(tagged.wrapped.tag).is<string>();
+// @ts-expect-error The wrapper has no tag.
+tagged.tag;
+
+// Callbacks and reads deal in resolved values.
+declare function fetchUser(id: number): Promise<{ name: string }>;
+const user = memoize(fetchUser, {
+  ttl: (value, id) => value.name.length + id,
+  cacheIf: (value) => value.name !== '',
+  clone: structuredClone,
+  onEvict(value, reason, key) {
+    typeOf(value).is<{ name: string }>();
+    typeOf(reason).is<EvictionReason>();
+    typeOf(key).is<[id: number]>();
+  },
+});
+typeOf(user.cache.peek(1)).is<{ name: string } | undefined>();
+user.cache.set([1], Promise.resolve({ name: 'a' }));
+// @ts-expect-error The function returns a promise.
+user.cache.set([1], { name: 'a' });
+
+// key and context decide the types that come back.
+const keyed = memoize(fetchUser, { key: (id) => `${id}`, context: () => true });
+typeOf([...keyed.cache.keys()]).is<string[]>();
+keyed.cache.deleteIf((value, key, context) => (typeOf(context).is<boolean>(), key === value.name));
+
+const scoped = memoize((doc: { text: string }) => doc.text, { scope: (doc) => doc });
+typeOf(scoped.cache.of({ text: '' }).peek({ text: '' })).is<string | undefined>();
+// @ts-expect-error Each owner has its own statistics.
+scoped.cache.info();
+// @ts-expect-error An owner is an object.
+memoize(fetchUser, { scope: (id) => id });
+
+const shared: MemoizeOptions<[number], { name: string }> = { maxSize: 1, ttl: '1s' };
+memoize(fetchUser, shared).cache.info();
+memoize(fetchUser, { ttl: '1s' } satisfies MemoizeOptions).cache.info();
+
+const fib: (n: number) => number = memoize((n: number): number =>
+  n < 2 ? n : fib(n - 1) + fib(n - 2),
+);
+
+// @ts-expect-error It would be called without this.
+memoize(function (this: Date) {});
+// @ts-expect-error There is no such option.
+memoize(fetchUser, { maxsize: 1 });
+// @ts-expect-error There is no such equality.
+memoize(fetchUser, { equality: 'deep' });
+// @ts-expect-error key takes the function's arguments.
+memoize(fetchUser, { key: (id: string) => id });
+
+class Point {
+  [cacheKey]() {
+    return 1;
+  }
+}
+
+const map = new CacheMap<string, number>({
+  maxWeight: 9,
+  weigh: (value, key) => value + key.length,
+});
+typeOf(map.get('a')).is<number | undefined>();
+typeOf([...map]).is<[string, number][]>();
+const asMap: Map<string, number> = map;
