@@ -10,4 +10,7 @@ const compile = (...flags) => execFileSync(process.execPath, [tsc, ...flags], { 
 rmSync('dist', { recursive: true, force: true });
 compile();
 compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs');
-writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+writeFileSync(
+  'dist/cjs/package.json',
+  '{ "type": "commonjs", "sideEffects": ["./testing/*.js"] }\n',
+);

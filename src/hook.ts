@@ -11,6 +11,10 @@ export const HOOK: unique symbol = /* @__PURE__ */ Symbol.for('memokit.hook');
 
 export type HookHost = { [HOOK]?: Hook };
 
+export function isObserved(): boolean {
+  return !!(globalThis as HookHost)[HOOK];
+}
+
 export function announce(cache: Announced): void {
   (globalThis as HookHost)[HOOK]?.(cache);
 }

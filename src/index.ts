@@ -1,3 +1,6 @@
+export { cacheOf, type MemberCache } from './decorators/cache-of.js';
+export { cached } from './decorators/cached.js';
+export type { CachedOptions } from './decorators/types.js';
 export { CacheMap, type CacheMapOptions } from './engine/cache-map.js';
 export type { EvictionReason } from './engine/config.js';
 export type { CacheInfo } from './engine/info.js';

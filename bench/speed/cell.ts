@@ -1,7 +1,17 @@
 // Measures one cell of a table and prints the number. Usage: node --expose-gc cell.js NAME ARGS_JSON
 import { bytesPerEntry, timeCalls, timeWrapping } from './calls.js';
+import { bytesPerInstance, timeInstances, timeMemberHit } from './members.js';
+import { timeAsyncHit } from './promises.js';
 
-const MEASURES = { timeCalls, timeWrapping, bytesPerEntry };
+const MEASURES = {
+  timeCalls,
+  timeWrapping,
+  bytesPerEntry,
+  timeAsyncHit,
+  timeMemberHit,
+  timeInstances,
+  bytesPerInstance,
+};
 export type Measures = typeof MEASURES;
 
 const measure = MEASURES[process.argv[2] as keyof Measures] as (...args: unknown[]) => unknown;

@@ -5,6 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { printTable } from '../table.js';
 import type { Measures } from './cell.js';
 import type { LibraryName } from './libraries.js';
+import type { ClassName } from './members.js';
+import type { AsyncName } from './promises.js';
 import type { ShapeName } from './shapes.js';
 
 const CELL = fileURLToPath(new URL('cell.js', import.meta.url));
@@ -105,7 +107,32 @@ function costs(): void {
   );
 }
 
-const SECTIONS: Record<string, () => void> = { calls, costs };
+function promises(): void {
+  compare<AsyncName>(
+    'async',
+    ['memokit', 'p-memoize', 'lru-cache fetch'],
+    [['an awaited hit (ns)', (name) => cell('timeAsyncHit', name)]],
+  );
+}
+
+function members(): void {
+  compare<ClassName>(
+    'class members',
+    ['memokit', 'typescript-memoize', 'by hand'],
+    [
+      ['a getter hit (ns)', (name) => cell('timeMemberHit', name, 'getter')],
+      ['a method hit, 1 key an instance (ns)', (name) => cell('timeMemberHit', name, 1)],
+      ['a method hit, 100 keys an instance (ns)', (name) => cell('timeMemberHit', name, 100)],
+      ['a new instance, getter and method (ns)', (name) => cell('timeInstances', name, 1)],
+      ['the same with 3 keys (ns)', (name) => cell('timeInstances', name, 3)],
+      ['bytes added, getter', (name) => cell('bytesPerInstance', name, 0)],
+      ['bytes added, getter and method', (name) => cell('bytesPerInstance', name, 1)],
+      ['the same with 3 keys', (name) => cell('bytesPerInstance', name, 3)],
+    ],
+  );
+}
+
+const SECTIONS: Record<string, () => void> = { calls, costs, promises, members };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
 if (unknown !== undefined) {

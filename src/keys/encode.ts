@@ -6,6 +6,9 @@ import { Kind, Mark, type Names, type Tokens } from './tokens.js';
 
 const MOST_LEVELS = 256;
 const MOST_VALUES = 1_000_000;
+/** Past so many values, parts of a key are remembered, so that shared ones are not walked again. */
+const LARGE_KEY = 10_000;
+const LARGE_PART = 32;
 /** Smaller buffers are cheaper to hash again than to look up. */
 const SHARED_BYTES = 256;
 
@@ -27,17 +30,22 @@ export class Unkeyable {
 }
 
 /**
- * Turns values into the tokens of one key. It neither hashes nor copies, so the work done before
- * a refusal is bounded by the limits, however the data shares references.
+ * Turns values into the tokens of one key. It neither hashes nor copies, and at first only counts
+ * large parts that it meets again, so a refusal is quick however the data shares references.
  */
 export class Encoder {
   readonly tokens: unknown[] = [];
+  /** True if shared data was only counted. The key then fits, but must be encoded in `full`. */
+  skipped = false;
   private budget = MOST_VALUES;
+  /** In a large key, how many values each of the larger objects so far has held. */
+  private sizes: Map<object, number> | undefined = undefined;
   private buffers: Map<object, Mark> | undefined = undefined;
 
   constructor(
     private readonly shapes: Shapes,
     private readonly unordered: boolean,
+    private readonly full: boolean,
   ) {}
 
   /** Appends `value`, which is inside `depth` levels of data. */
@@ -48,7 +56,13 @@ export class Encoder {
 
   private addObject(value: Members, depth: number): void {
     const prototype = Object.getPrototypeOf(value) as object | null;
+    const budget = this.budget;
     try {
+      const size = this.sizes?.get(value);
+      if (size !== undefined) {
+        this.skipped = true;
+        return this.spend(size);
+      }
       // The common case first: a plain object, which without symbols cannot have a `[cacheKey]`.
       const isPlain = prototype === Object.prototype && depth <= MOST_LEVELS;
       if (isPlain && Object.getOwnPropertySymbols(value).length === 0) {
@@ -57,6 +71,9 @@ export class Encoder {
     } catch (error) {
       if (error instanceof Unkeyable) error.trail.push(value);
       throw error;
+    }
+    if (this.budget < MOST_VALUES - LARGE_KEY && budget - this.budget > LARGE_PART && !this.full) {
+      (this.sizes ??= new Map()).set(value, budget - this.budget);
     }
   }
 

@@ -42,7 +42,7 @@ function recognize(prototype: object): string {
   const tag = ownValue(prototype, Symbol.toStringTag);
   if (tag === 'URL' || tag === 'URLSearchParams') return tag;
   // Fake timers put a subclass in the place of Date.
-  if (type === Date) return 'Date';
+  if (prototype === Date.prototype) return 'Date';
   return /\[native code]\s*}\s*$/.test(Function.prototype.toString.call(type)) ? type.name : '';
 }
 

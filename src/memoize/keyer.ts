@@ -92,19 +92,19 @@ export class Keyer {
     return [this.key ? parts[0] : parts, ...(context as [unknown?])];
   }
 
-  private encode(parts: Args, quietly: boolean): Tokens | undefined {
+  private encode(parts: Args, quietly: boolean, full = false): Tokens | undefined {
     let at = 0;
     while (at < parts.length && typeof parts[at] !== 'object') at++;
     if (at === parts.length || this.byIdentity) return parts;
-    const encoder = new Encoder(this.shapes, this.unordered);
+    const encoder = new Encoder(this.shapes, this.unordered, full);
     try {
       for (at = 0; at < parts.length; at++) encoder.add(parts[at], 0);
-      return encoder.tokens;
     } catch (error) {
       if (!(error instanceof Unkeyable)) throw error;
       if (!quietly) this.refuse(at, error.reason);
       return undefined;
     }
+    return encoder.skipped ? this.encode(parts, quietly, true) : encoder.tokens;
   }
 
   private refuse(part: number, reason: string): void {

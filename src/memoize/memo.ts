@@ -116,15 +116,7 @@ export class Memo {
         return this.answerStale(slot, since, error);
       }
       if ((definition.promising = isThenable(result))) {
-        return this.follow(
-          slot,
-          since,
-          result as PromiseLike<unknown>,
-          args,
-          call,
-          controller,
-          purpose,
-        );
+        return this.follow(slot, since, result, args, call, controller, purpose);
       }
       return this.accept(slot, since, result, args, 0);
     } finally {

@@ -1,4 +1,4 @@
-/* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
+/* eslint-disable prefer-rest-params, prefer-spread -- `arguments` gives the count without making an array. */
 import { State } from '../engine/engine.js';
 import type { Fn } from './definition.js';
 import { Purpose } from './flights.js';

@@ -56,7 +56,7 @@ export class Guard implements EnginePolicy {
   private ask(method: keyof Policy, ...args: number[]): unknown {
     this.busy = true;
     try {
-      return (this.policy[method] as (...args: number[]) => unknown)(...args);
+      return this.policy[method](...(args as [number, number]));
     } catch (cause) {
       throw this.retire(`${method}() threw`, { cause });
     } finally {

@@ -30,6 +30,16 @@ it('takes data up to the limits, and none past them', () => {
   expect(() => f(Array(1e6 + 1).fill(0))).toThrow(/past 1,000,000 values/);
 });
 
+it('compares all of a large key whose parts are shared', () => {
+  const f = memoize(counter());
+  const row = () => Array(100).fill(0);
+  const shared = Array(500).fill(row());
+  const separate = Array.from(shared, row);
+  const results = [f(shared), f(separate)];
+  separate[499][99] = 1;
+  expect([...results, f(separate)]).toEqual([1, 1, 2]);
+});
+
 it.each([
   ['warn', 1],
   ['bypass', 0],

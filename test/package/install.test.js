@@ -89,9 +89,9 @@ it('passes publint and attw', () => {
 });
 
 it.each([
-  ['nodenext', 'nodenext'],
-  ['bundler', 'preserve'],
-])('has the right types under %s', (moduleResolution, module) => {
+  ['nodenext', 'standard', 'nodenext'],
+  ['bundler', 'experimental', 'preserve'],
+])('has the right types under %s, with %s decorators', (moduleResolution, decorators, module) => {
   cpSync(join(ROOT, 'test/types'), join(project, 'types'), { recursive: true });
   const compilerOptions = {
     strict: true,
@@ -101,6 +101,7 @@ it.each([
     types: [],
     module,
     moduleResolution,
+    experimentalDecorators: decorators === 'experimental',
   };
   writeFileSync(
     join(project, 'tsconfig.json'),
@@ -116,7 +117,10 @@ it('bundles for a browser, without what is not imported', () => {
   };
   const alone = bundle('memoize');
   expect(alone).not.toMatch(/\beval\(|new Function|node:/);
-  for (const [name, trace] of [['CacheMap', 'getOrInsertComputed']]) {
+  for (const [name, trace] of [
+    ['CacheMap', 'getOrInsertComputed'],
+    ['cached', 'addInitializer'],
+  ]) {
     expect([bundle(name).includes(trace), alone.includes(trace)]).toEqual([true, false]);
   }
   expect(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies).toBeUndefined();

@@ -1,0 +1,89 @@
+import { describe, errorIn } from '../errors.js';
+import type { Handle } from '../memoize/handle.js';
+import type { ArgsOf, Cache, ResultOf, ScopedCache } from '../memoize/types.js';
+import { invalid } from '../options/check.js';
+import { isObject } from '../values.js';
+import type { Member } from './member.js';
+import { membersOf } from './registry.js';
+
+/**
+ * The cache of a `@cached` member. A decorator cannot change a type, so its options are not known
+ * here: keys are `unknown`, and `of` is there only with `scope`, which has just `of` and `clear`.
+ */
+export type MemberCache<Args extends unknown[], Result> = Cache<Args, Result, unknown, unknown> &
+  ScopedCache<object, Cache<Args, Result, unknown, unknown>>;
+
+type CacheOfMember<Value> = [Value] extends [(...args: never[]) => unknown]
+  ? MemberCache<ArgsOf<Value>, ResultOf<Value>>
+  : MemberCache<[], Value>;
+
+/** All the cached members of an instance (or, for statics, a class). */
+export function cacheOf(instance: object): { clear: () => void };
+/**
+ * The cache of one instance's `@cached` member. Its `delete` and `clear` also reach cached members
+ * that this one overrides.
+ *
+ * @example cacheOf(report, 'total').clear();
+ */
+export function cacheOf<Self extends object, Name extends keyof Self>(
+  instance: Self,
+  name: Name,
+): CacheOfMember<Self[Name]>;
+/**
+ * The cache of a private, protected or `#private` member. The name is checked when it runs.
+ *
+ * @example cacheOf(this, 'rows').clear();
+ */
+export function cacheOf(instance: object, name: string | symbol): MemberCache<unknown[], unknown>;
+export function cacheOf(instance: object, name?: PropertyKey): unknown {
+  if (!isObject(instance))
+    throw invalid('', "cacheOf's instance", 'an object or a class', instance);
+  if (name === undefined) {
+    return { clear: () => clearAll(instance, membersOf(instance)) };
+  }
+  const members = membersOf(instance, typeof name === 'number' ? String(name) : name);
+  if (!members.length) throw unknownMember(instance, name);
+  const handles = members.map((member) => member.handle(instance));
+  return handles.length === 1 ? handles[0] : overriding(handles, members.slice(1), instance);
+}
+
+function clearAll(instance: object, members: Member[]): void {
+  for (const member of members) if (member.attached.get(instance)) member.handle(instance).clear();
+}
+
+/** The first handle, made to invalidate the others too: else `super` would give the old answer. */
+function overriding(
+  handles: ReturnType<Member['handle']>[],
+  bases: Member[],
+  self: object,
+): object {
+  const own = handles[0];
+  const clear = (): void => {
+    clearAll(self, bases);
+    own.clear();
+  };
+  if ('of' in own) return { ...own, clear };
+  const dropBases = (): void => bases.forEach((base) => base.drop(self));
+  return {
+    ...own,
+    clear,
+    delete: (...args) => {
+      const found = bases.map((base, i) => {
+        const handle = handles[i + 1];
+        return 'of' in handle ? base.drop(self) : handle.delete(...args);
+      });
+      return own.delete(...args) || found.includes(true);
+    },
+    // The test is written for this member's values, so the others lose all theirs.
+    deleteIf: (test) => (dropBases(), own.deleteIf(test)),
+  } satisfies Handle;
+}
+
+function unknownMember(instance: object, name: PropertyKey): Error {
+  const known = new Set(membersOf(instance).map((member) => describe(String(member.name))));
+  const help = known.size
+    ? `Its cached members are ${[...known].join(', ')}.`
+    : 'It has none; for a static member, pass the class.';
+  const problem = `cacheOf found no @cached member ${describe(String(name))} on this object. ${help}`;
+  return errorIn('', 'INVALID_OPTION', problem);
+}

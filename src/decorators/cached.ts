@@ -1,0 +1,89 @@
+import { errorIn } from '../errors.js';
+import { Definition, type Fn } from '../memoize/definition.js';
+import type { ArgsOf } from '../memoize/types.js';
+import { Member } from './member.js';
+import { register } from './registry.js';
+import { replacementFor } from './replacement.js';
+import { droppingSetter, wrapSetterOf } from './setters.js';
+import type { FunctionOf, MemberPlace, OptionsFor, SelfOf } from './types.js';
+
+/**
+ * Caches a method or getter, for each instance apart. The cache is made on first use and collected
+ * with the instance. A getter keeps one value, which a setter beside it drops.
+ *
+ * @example
+ * class Report {
+ *   @cached get total(): number { ... }
+ *   @cached({ maxSize: 32 }) page(n: number): Page { ... }
+ * }
+ */
+export function cached(member: unknown, context: { kind: 'method' | 'getter' }): void;
+/** Caches a method or getter, for each instance apart, under `experimentalDecorators`. */
+export function cached(target: object, name: string | symbol, descriptor: PropertyDescriptor): void;
+/** Caches a method or getter, for each instance apart, with any option of `memoize`. */
+export function cached<
+  Target,
+  Place extends MemberPlace,
+  Descriptor = undefined,
+  Key = ArgsOf<FunctionOf<Target, Place, Descriptor>>,
+  Context = undefined,
+>(
+  options?: OptionsFor<SelfOf<Target, Place>, FunctionOf<Target, Place, Descriptor>, Key, Context>,
+): (target: Target, place: Place, descriptor?: Descriptor) => void;
+export function cached(...args: unknown[]): unknown {
+  // An experimental class decorator gets just the class, which must not pass for options.
+  if (args.length > 1 || typeof args[0] === 'function') return decorate(undefined, ...args);
+  return (...decorated: unknown[]) => decorate(args[0], ...decorated);
+}
+
+function decorate(options: unknown, ...[target, place, descriptor]: unknown[]): unknown {
+  if (typeof place === 'object' && place && 'kind' in place) {
+    return decorateStandard(options, target as Fn, place as DecoratorContext);
+  }
+  if (typeof place !== 'string' && typeof place !== 'symbol') refuse('', 'class or function');
+  const { value, get, set } = (descriptor ?? {}) as { value?: unknown; get?: Fn; set?: Fn };
+  if (!get && typeof value !== 'function') refuse(place, set ? 'setter' : 'field');
+  const member = memberFor(place, get ?? (value as Fn), options, !!get);
+  register(target as object, member);
+  const replacement = replacementFor(member);
+  return {
+    ...(descriptor as PropertyDescriptor),
+    ...(get
+      ? { get: replacement, set: set && droppingSetter(place, set) }
+      : { value: replacement }),
+  };
+}
+
+function decorateStandard(options: unknown, fn: Fn, context: DecoratorContext): Fn {
+  if (context.kind !== 'method' && context.kind !== 'getter') {
+    refuse(context.name ?? '', context.kind === 'accessor' ? 'field' : context.kind);
+  }
+  const isGetter = context.kind === 'getter';
+  const { static: isStatic, private: isPrivate } = context;
+  const member = memberFor(context.name, fn, options, isGetter);
+  const replacement = replacementFor(member);
+  // The decorator is not told its class. That shows only when an instance is made or first used.
+  const met = new WeakSet<object>();
+  const meet = (self: object): void => {
+    const holder = isStatic ? self : ((Object.getPrototypeOf(self) as object | null) ?? self);
+    if (met.has(holder)) return;
+    register(holder, member);
+    if (isGetter && !isPrivate) wrapSetterOf(self, member, replacement);
+    met.add(holder);
+  };
+  member.onFirstUse = meet;
+  context.addInitializer(function (this: unknown) {
+    meet(this as object);
+  });
+  return replacement;
+}
+
+function memberFor(name: string | symbol, fn: Fn, options: unknown, isGetter: boolean): Member {
+  return new Member(name, new Definition(fn, options, String(name), isGetter ? 1 : undefined));
+}
+
+function refuse(name: string | symbol, kind: string): never {
+  const wayOut = kind === 'setter' ? 'Put it on the getter.' : 'For a function, use memoize.';
+  const problem = `@cached goes on a method or a getter, not on a ${kind}. ${wayOut}`;
+  throw errorIn(String(name), 'INVALID_OPTION', problem);
+}

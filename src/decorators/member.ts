@@ -1,0 +1,66 @@
+import { announce, isObserved } from '../hook.js';
+import { Cell } from '../memoize/cell.js';
+import { Cells } from '../memoize/cells.js';
+import type { Definition } from '../memoize/definition.js';
+import { createHandle, type Handle } from '../memoize/handle.js';
+import { removeIf } from '../memoize/invalidate.js';
+import type { Args } from '../memoize/keyer.js';
+import { Scopes } from '../memoize/scopes.js';
+import type { ScopedCache } from '../memoize/types.js';
+import { attachment, type Attachment } from './attachment.js';
+
+let lastSerial = 0;
+
+/** One decorated method or getter, and the way to each instance's cache of it. */
+export class Member {
+  /** A subclass is defined after its base, so an override has the higher number. */
+  readonly serial = ++lastSerial;
+  attached: Attachment<Cell | Scopes> = attachment();
+  /** Called with each instance when it first uses this member. */
+  onFirstUse: ((self: object) => void) | undefined = undefined;
+  private readonly cells: Cells;
+
+  constructor(
+    readonly name: PropertyKey,
+    readonly definition: Definition,
+  ) {
+    this.cells = new Cells(definition, isObserved());
+    announce(this);
+  }
+
+  call(self: object, args: Args): unknown {
+    const own = this.cacheOf(self);
+    return own instanceof Cell ? this.cells.call(own, self, args) : own.call(args);
+  }
+
+  handle(self: object): Handle | ScopedCache<object, Handle> {
+    const own = this.cacheOf(self);
+    if (own instanceof Scopes) return own.handle;
+    return createHandle(this.definition, (operation) =>
+      this.cells.visit(this.cacheOf(self) as Cell, self, operation),
+    );
+  }
+
+  /** Deletes one instance's entries, in all contexts and scopes, and keeps its statistics. */
+  drop(self: object): void {
+    const own = this.attached.get(self);
+    if (own instanceof Scopes) own.handle.clear();
+    else if (own) this.cells.visit(own, self, (memo) => removeIf(memo, () => true));
+  }
+
+  /** Forgets the caches of all instances. */
+  clear(): void {
+    this.attached = new WeakMap();
+    this.cells.clearListed();
+  }
+
+  private cacheOf(self: object): Cell | Scopes {
+    let own = this.attached.get(self);
+    if (own === undefined) {
+      this.onFirstUse?.(self);
+      own = this.definition.options.scope ? new Scopes(this.definition, self) : new Cell();
+      this.attached.set(self, own);
+    }
+    return own;
+  }
+}

@@ -1,0 +1,54 @@
+/* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
+import { State } from '../engine/engine.js';
+import { errorIn } from '../errors.js';
+import { Lease, NO_ARGS, type Cell } from '../memoize/cell.js';
+import type { Fn } from '../memoize/definition.js';
+import { dressAs } from '../memoize/memoize.js';
+import { isObject } from '../values.js';
+import type { Member } from './member.js';
+
+/** The function that takes the place of a method or getter. It answers the plainest hits itself. */
+export function replacementFor(member: Member): Fn {
+  const { definition } = member;
+  const { keyer, fn, config } = definition;
+
+  function general(this: unknown, ...args: unknown[]): unknown {
+    if (isObject(this)) return member.call(this, args);
+    const problem =
+      'a @cached member was called without its instance. Call it on the instance, or bind it.';
+    return definition.fail(errorIn(config.name, 'INVALID_OPTION', problem));
+  }
+
+  function none(this: unknown): unknown {
+    const cell = isObject(this) ? (member.attached.get(this) as Cell | undefined) : undefined;
+    if (cell !== undefined && arguments.length === 0) {
+      const { rest } = cell;
+      if (typeof rest === 'number' && cell.key === NO_ARGS) {
+        cell.rest = rest + 1;
+        return cell.value;
+      }
+    }
+    return general.apply(this, arguments as unknown as unknown[]);
+  }
+
+  function one(this: unknown, a: unknown): unknown {
+    const cell = isObject(this) ? (member.attached.get(this) as Cell | undefined) : undefined;
+    if (cell !== undefined && arguments.length === 1 && typeof a !== 'object') {
+      const { rest } = cell;
+      if (typeof rest === 'number') {
+        if (Object.is(a, cell.key)) {
+          cell.rest = rest + 1;
+          return cell.value;
+        }
+      } else if (rest instanceof Lease && rest.memo.engine.ready) {
+        const { engine } = rest.memo;
+        const slot = engine.index.findShort(engine.index.hash1(a), a);
+        if (engine.states[slot] === State.Stored) return engine.hit(slot);
+      }
+    }
+    return general.apply(this, arguments as unknown as unknown[]);
+  }
+
+  const isPlain = keyer.direct && !definition.clone && !definition.options.scope;
+  return dressAs(fn, (isPlain && [none, one][fn.length]) || general);
+}

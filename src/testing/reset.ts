@@ -1,0 +1,28 @@
+import { Roster } from '../engine/roster.js';
+import { HOOK, type Announced, type HookHost } from '../hook.js';
+
+/** On the global object, so that a copy loaded after a reset of modules knows the older caches. */
+const CACHES: unique symbol = Symbol.for('memokit.testing');
+const host = globalThis as HookHost & { [CACHES]?: Roster<Announced> };
+
+function startListening(): Roster<Announced> {
+  const roster = new Roster<Announced>();
+  const earlier = host[HOOK];
+  host[HOOK] = (cache) => {
+    roster.add(cache);
+    earlier?.(cache);
+  };
+  return roster;
+}
+
+const caches = (host[CACHES] ??= startListening());
+
+/**
+ * Clears every memoized function, `@cached` member and `CacheMap` made since `memokit/testing` was
+ * first imported. Import it in a setup file, so that it also learns of caches made at import time.
+ *
+ * @example afterEach(resetAll);
+ */
+export function resetAll(): void {
+  for (const cache of caches.members()) cache.clear();
+}

@@ -1,0 +1,90 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { expect, it, vi } from 'vitest';
+import { memoize } from '../../src/index.js';
+import { counter, manual, runScript, settle, survivors } from '../support/tools.js';
+
+it('gives each request its own cache, and none outside a request', async () => {
+  const requests = new AsyncLocalStorage();
+  const next = counter();
+  const f = memoize(async () => next(), { scope: () => requests.getStore() });
+  const handle = () => requests.run({}, async () => [await f(), await settle().then(() => f())]);
+  expect(await Promise.all([handle(), handle()])).toEqual([
+    [1, 1],
+    [2, 2],
+  ]);
+  expect([await f(), await f()]).toEqual([3, 4]);
+});
+
+it("keeps owners apart while their runs overlap, and one calls for another's answer", async () => {
+  const docs = Array.from({ length: 20 }, (_, id) => ({ id }));
+  const sum = memoize(async (doc) => doc.id && doc.id + (await sum(docs[doc.id - 1])), {
+    scope: (doc) => doc,
+  });
+  expect(await Promise.all(docs.toReversed().map((doc) => sum(doc)))).toEqual(
+    docs.toReversed().map(({ id }) => (id * (id + 1)) / 2),
+  );
+  for (const doc of docs) expect(sum.cache.of(doc).info()).toMatchObject({ misses: 1, size: 1 });
+});
+
+it.each([undefined, vi.fn()])('clears all owners, and beats their runs (%#)', async (onEvict) => {
+  const fn = manual();
+  const [a, b] = [{}, {}];
+  const f = memoize(fn, { scope: (owner) => owner, onEvict });
+  const handle = f.cache.of(a);
+  handle.set([a], 'kept');
+  const call = f(b);
+  f.cache.clear();
+  fn.runs[0].resolve('old');
+  expect([await call, handle.has(a), f.cache.of(b).has(b)]).toEqual(['old', false, false]);
+  if (onEvict) expect(onEvict.mock.calls).toEqual([['kept', 'cleared', [{}]]]);
+  handle.set([a], 'again');
+  expect(await f(a)).toBe('again');
+});
+
+it('closes one owner for good', () => {
+  const [a, b] = [{}, {}];
+  const f = memoize(counter(), { scope: (owner) => owner });
+  f.cache.of(a).close();
+  f.cache.clear();
+  expect(() => f(a)).toThrow(/closed/);
+  expect(f(b)).toBe(1);
+});
+
+it('says what an owner must be', () => {
+  const f = memoize(counter(), { scope: (owner) => owner });
+  expect(() => f('id')).toThrow(/what scope returns must be an object or undefined, but got "id"/);
+  expect(() => f.cache.of(1)).toThrow(/an owner must be an object/);
+});
+
+it.each([{}, { ttl: '1h', autoPrune: true }, { onEvict() {} }])(
+  'frees an owner whose keys and values point back at it (%#)',
+  async (options) => {
+    const f = memoize((owner) => ({ owner }), {
+      scope: (owner) => owner,
+      equality: 'identity',
+      ...options,
+    });
+    const use = (count) => {
+      const owner = {};
+      for (let n = 0; n < count; n++) f(owner, n);
+      return new WeakRef(owner);
+    };
+    expect(await survivors([use(5), use(1)])).toBe(0);
+    expect(f({})).toEqual({ owner: {} });
+  },
+);
+
+it('keeps no engine for an owner with one entry', () => {
+  const bytes = runScript(
+    `import { memoize } from 'memokit';
+    const f = memoize(async () => 1, { scope: (owner) => owner, equality: 'identity', ttl: '1h' });
+    const owners = Array.from({ length: 20_000 }, () => ({}));
+    const used = () => (gc(), gc(), process.memoryUsage().heapUsed);
+    const before = used();
+    await Promise.all(owners.map((owner) => f(owner)));
+    await new Promise(setImmediate);
+    console.log((used() - before) / owners.length, f.length);`,
+    ['--expose-gc'],
+  );
+  expect(parseFloat(bytes)).toBeLessThan(600);
+});
