@@ -1,8 +1,9 @@
 /* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
 import { State } from '../engine/engine.js';
 import { errorIn } from '../errors.js';
-import { Lease, NO_ARGS, type Cell } from '../memoize/cell.js';
+import { NO_ARGS, type Cell } from '../memoize/cell.js';
 import type { Fn } from '../memoize/definition.js';
+import { Memo } from '../memoize/memo.js';
 import { dressAs } from '../memoize/memoize.js';
 import { isObject } from '../values.js';
 import type { Member } from './member.js';
@@ -40,8 +41,8 @@ export function replacementFor(member: Member): Fn {
           cell.rest = rest + 1;
           return cell.value;
         }
-      } else if (rest instanceof Lease && rest.memo.engine.ready) {
-        const { engine } = rest.memo;
+      } else if (rest instanceof Memo && rest.engine.ready === true) {
+        const { engine } = rest;
         const slot = engine.index.findShort(engine.index.hash1(a), a);
         if (engine.states[slot] === State.Stored) return engine.hit(slot);
       }

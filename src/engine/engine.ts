@@ -50,6 +50,8 @@ export class Engine {
   clearedAt = 0;
   /** The policy if it is `lru`, so that its hits are direct calls whatever other caches use. */
   readonly queue: Queue | undefined;
+  /** The same, if nobody else needs to hear of entries coming and going. */
+  private readonly plainQueue: Queue | undefined;
   private readonly policy: EnginePolicy;
   private readonly hashing: boolean;
   private allBeatenAt = 0;
@@ -69,6 +71,7 @@ export class Engine {
       readsHash === undefined ? new Guard(factory, { maxSize, maxWeight }, name) : factory(config);
     this.hashing = readsHash !== false;
     this.queue = this.policy instanceof Queue ? this.policy : undefined;
+    this.plainQueue = config.onEvict || arrivals || !maxSize ? undefined : this.queue;
     config.pruner?.watch(this);
   }
 
@@ -178,6 +181,30 @@ export class Engine {
     else this.enlist(slot);
     if (this.size > config.maxSize || weight !== 0) this.evict(now);
     this.end();
+  }
+
+  /**
+   * `admit` and `release` in one, for a value without weight or deadline. It declines unless the
+   * cache is of the plainest kind and nothing has happened to the slot. It saves a quarter of a miss.
+   */
+  fill(slot: number, since: number, value: unknown): boolean {
+    const { states, values } = this;
+    const queue = this.plainQueue;
+    if (queue === undefined || this.ready !== true) return false;
+    if (since !== this.tick || states[slot] !== State.Hold) return false;
+    this.ready = false;
+    if (this.size !== this.config.maxSize) this.size++;
+    else {
+      const victim = queue.victim();
+      queue.remove(victim);
+      values[victim] = undefined;
+      this.evictions++;
+      if ((states[victim] &= ~State.Entry) === 0) this.index.remove(victim);
+    }
+    queue.add(slot);
+    values[slot] = value;
+    states[slot] = State.Stored;
+    return (this.ready = true);
   }
 
   /** Removes the value in a slot, if any. True unless there was none, or only one past use. */

@@ -27,9 +27,9 @@ export class Hasher {
   private numbered: Map<unknown, { hash: number; uses: number }> | undefined = undefined;
 
   of(token: unknown): number {
-    if (typeof token === 'string' && this.sampling) return this.sample(token);
+    if (typeof token === 'string' && this.sampling === true) return this.sample(token);
     if (typeof token === 'number' && (token | 0) === token) return token | 0;
-    if (typeof token === 'boolean') return token ? -1 : -2;
+    if (typeof token === 'boolean') return token === true ? -1 : -2;
     return this.ofOther(token);
   }
 
@@ -64,7 +64,8 @@ export class Hasher {
   }
 
   private isNumbered(token: unknown): boolean {
-    if (typeof token === 'string') return !this.sampling && token.length <= LONGEST_MAP_STRING;
+    if (typeof token === 'string')
+      return this.sampling !== true && token.length <= LONGEST_MAP_STRING;
     if (typeof token === 'object') return token !== null && !(token instanceof Mark);
     return typeof token === 'function' || typeof token === 'symbol';
   }

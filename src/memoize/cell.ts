@@ -1,19 +1,44 @@
 import { State } from '../engine/engine.js';
-import { sameTokens, type Tokens } from '../keys/tokens.js';
+import { sameToken, sameTokens, type Tokens } from '../keys/tokens.js';
 import type { Definition } from './definition.js';
 import type { Memo } from './memo.js';
 
-/** The key of a cell whose entry has no arguments. */
-export const NO_ARGS: unique symbol = Symbol();
+/** Up to here, a scan is about as quick as a lookup in an engine. */
+export const MOST_PACKED = 8;
 
-/** All else that a packed cache knows, where that is more than "one plain value, after one miss". */
+/** Stands for the key of an entry that has no arguments. */
+export const NO_ARGS: unique symbol = Symbol();
+export const MISS: unique symbol = Symbol();
+
+/**
+ * One owner's cache. Most hold only an entry or a few, and an engine takes over a kilobyte, so
+ * between operations such a cache is packed into this object and its engine serves the next owner.
+ * A packed cache can answer a hit; for anything else it is unpacked.
+ */
+export class Cell {
+  /** While `rest` is a number: the one entry, a plain value whose key is one token or none. */
+  value: unknown = undefined;
+  key: unknown = undefined;
+  /** The hits on that entry after its one miss; or any other packed cache; or one at work. */
+  rest: number | Packed | Memo | undefined = undefined;
+}
+
+/** An entry's place in `Packed.items`. Deadline and weight are there only if an option needs them. */
+const enum Item {
+  Key,
+  Value,
+  State,
+  Deadline,
+  Weight,
+}
+
+/** In a packed state: the key is the list of tokens, not the only one. */
+const LISTED = State.Hold;
+
 export class Packed {
   constructor(
-    /** Missing if there is no entry. */
-    readonly tokens: Tokens | undefined,
-    readonly state: number,
-    readonly deadline: number,
-    readonly weight: number,
+    /** The entries, the least recently used first. */
+    readonly items: unknown[],
     public hits: number,
     readonly misses: number,
     readonly evictions: number,
@@ -21,82 +46,105 @@ export class Packed {
   ) {}
 }
 
-/**
- * One owner's cache. Most never hold more than one entry, and an engine takes over a kilobyte, so
- * between operations such a cache is packed into this object and its engine serves the next owner.
- * A packed cache can answer a hit; for anything else it is unpacked.
- */
-export class Cell {
-  value: unknown = undefined;
-  /** The only token of the key, or `NO_ARGS`. */
-  key: unknown = NO_ARGS;
-  /** The count of hits, in the plainest case; or more detail; or the cache at work; or nothing yet. */
-  rest: number | Packed | Lease | undefined = undefined;
+function strideOf(definition: Definition): number {
+  return definition.storesAll ? Item.Deadline : Item.Weight + 1;
 }
 
-/** A cell's use of an engine. */
-export class Lease {
-  /** Operations under way, of which the outermost may pack it. */
-  users = 0;
-
-  constructor(readonly memo: Memo) {}
+function tokensOf(key: unknown, state: number): Tokens {
+  if (state & LISTED) return key as Tokens;
+  return key === NO_ARGS ? [] : [key];
 }
 
-export const MISS: unique symbol = Symbol();
+function matches(tokens: Tokens, key: unknown, state: number): boolean {
+  if (state & LISTED) return sameTokens(tokens, key as Tokens);
+  return tokens.length === 1 ? sameToken(tokens[0], key) : !tokens.length && key === NO_ARGS;
+}
 
-/** The answer to a call with this key, if a packed cell has it. */
+/** The answer to a call with this key if a packed cell has it, or else `MISS`. */
 export function hitPacked(cell: Cell, tokens: Tokens, definition: Definition): unknown {
+  // The clock is the user's code, so it is read before the cell.
+  const isTimed = definition.config.ttl !== Infinity && cell.rest instanceof Packed;
+  const now = isTimed ? definition.config.clock.now() : 0;
   const { rest } = cell;
-  if (typeof rest === 'number') {
-    if (!sameTokens(tokens, cell.key === NO_ARGS ? [] : [cell.key])) return MISS;
+  if (typeof rest === 'number' && matches(tokens, cell.key, 0)) {
     cell.rest = rest + 1;
     return definition.copy(cell.value);
   }
-  if (!(rest instanceof Packed) || !rest.tokens || !sameTokens(tokens, rest.tokens)) return MISS;
-  // The clock is the user's code, and may have changed the cell.
-  if (
-    rest.state & State.Timed &&
-    (definition.config.clock.now() >= rest.deadline || cell.rest !== rest)
-  ) {
-    return MISS;
+  if (!(rest instanceof Packed)) return MISS;
+  const { items } = rest;
+  const stride = strideOf(definition);
+  let at = items.length - stride;
+  while (at >= 0 && !matches(tokens, items[at], items[at + Item.State] as number)) at -= stride;
+  if (at < 0) return MISS;
+  const value = items[at + Item.Value];
+  const state = items[at + Item.State] as number;
+  if (state & State.Timed && now >= (items[at + Item.Deadline] as number)) return MISS;
+  // Swaps the entry along to the most recent end.
+  for (; at + stride < items.length; at++) {
+    const item = items[at];
+    items[at] = items[at + stride];
+    items[at + stride] = item;
   }
   rest.hits++;
-  const copy = definition.copy(cell.value);
-  return rest.state & State.Promised ? Promise.resolve(copy) : copy;
+  const copy = definition.copy(value);
+  return state & State.Promised ? Promise.resolve(copy) : copy;
 }
 
-/** Moves the content of an idle cache with at most one entry into `cell`, and leaves it as new. */
-export function pack(cell: Cell, { engine }: Memo): void {
-  const slot = engine.queue?.victim() ?? 0;
-  const state = engine.states[slot];
-  const tokens = slot ? engine.index.tokensAt(slot) : undefined;
-  const { hits, misses, evictions, expirations, weight } = engine;
-  const plain = state === State.Stored && misses === 1 && evictions + expirations + weight === 0;
-  const deadline = state & State.Timed ? engine.deadlines[slot] : Infinity;
-  const rest =
-    plain && tokens && tokens.length < 2
-      ? hits
-      : new Packed(tokens, state, deadline, weight, hits, misses, evictions, expirations);
-  cell.value = engine.values[slot];
-  cell.key = tokens?.length === 1 ? tokens[0] : NO_ARGS;
-  cell.rest = rest;
-  engine.remove(slot, undefined, -Infinity);
+/** Moves the content of a small, idle `lru` cache into `cell`, and leaves the cache as new. */
+export function pack(cell: Cell, { engine, definition }: Memo): void {
+  const { hits, misses, evictions, expirations, states, queue } = engine;
+  const stride = strideOf(definition);
+  const items = new Array<unknown>(engine.size * stride);
+  for (let at = 0; at < items.length; at += stride) {
+    const slot = queue?.victim() ?? 0;
+    const tokens = engine.index.tokensAt(slot);
+    items[at] = tokens.length > 1 ? tokens : tokens.length ? tokens[0] : NO_ARGS;
+    items[at + Item.Value] = engine.values[slot];
+    items[at + Item.State] = states[slot] | (tokens.length > 1 ? LISTED : 0);
+    if (stride > Item.Deadline) {
+      items[at + Item.Deadline] = states[slot] & State.Timed ? engine.deadlines[slot] : Infinity;
+      items[at + Item.Weight] = engine.weight && engine.weights[slot];
+    }
+    engine.remove(slot, undefined, -Infinity);
+  }
+  const isPlain =
+    items.length === stride && items[Item.State] === State.Stored && !definition.config.weigh;
+  if (isPlain && misses === 1 && evictions + expirations === 0) {
+    cell.key = items[Item.Key];
+    cell.value = items[Item.Value];
+    cell.rest = hits;
+  } else cell.rest = new Packed(items, hits, misses, evictions, expirations);
   engine.hits = engine.misses = engine.evictions = engine.expirations = 0;
 }
 
 /** Moves the content of `cell` into a cache that is as new. */
-export function unpack(cell: Cell, { engine }: Memo): void {
-  let rest = cell.rest as number | Packed | undefined;
-  if (rest === undefined) return;
+export function unpack(cell: Cell, { engine, definition }: Memo): void {
+  const rest = cell.rest as number | Packed | undefined;
   if (typeof rest === 'number') {
-    rest = new Packed(cell.key === NO_ARGS ? [] : [cell.key], 0, Infinity, 0, rest, 1, 0, 0);
+    engine.admit(tokensOf(cell.key, 0), cell.value, 0, 0, Infinity, -Infinity);
+    engine.hits = rest;
+    engine.misses = 1;
+    cell.value = cell.key = undefined;
+  } else if (rest !== undefined) {
+    const { items } = rest;
+    const stride = strideOf(definition);
+    for (let at = 0; at < items.length; at += stride) {
+      const state = items[at + Item.State] as number;
+      const weight = stride > Item.Weight ? (items[at + Item.Weight] as number) : 0;
+      const deadline = state & State.Timed ? (items[at + Item.Deadline] as number) : Infinity;
+      const tokens = tokensOf(items[at], state);
+      engine.admit(
+        tokens,
+        items[at + Item.Value],
+        state & State.Promised,
+        weight,
+        deadline,
+        -Infinity,
+      );
+    }
+    engine.hits = rest.hits;
+    engine.misses = rest.misses;
+    engine.evictions = rest.evictions;
+    engine.expirations = rest.expirations;
   }
-  if (rest.tokens) {
-    engine.admit(rest.tokens, cell.value, rest.state, rest.weight, rest.deadline, -Infinity);
-  }
-  engine.hits = rest.hits;
-  engine.misses = rest.misses;
-  engine.evictions = rest.evictions;
-  engine.expirations = rest.expirations;
-  cell.value = cell.key = undefined;
 }

@@ -1,17 +1,20 @@
 import { Roster } from '../engine/roster.js';
 import { lru } from '../policies/lru.js';
-import { hitPacked, Lease, MISS, pack, unpack, type Cell } from './cell.js';
+import { hitPacked, MISS, MOST_PACKED, pack, unpack, type Cell } from './cell.js';
 import type { Definition } from './definition.js';
 import { clear } from './invalidate.js';
 import type { Args, Call } from './keyer.js';
 import { Memo } from './memo.js';
+
+/** An engine that has grown past this is not worth keeping idle. */
+const SPARE_SLOTS = 64;
 
 /** Runs the calls and operations of all owners' cells for one function, lending engines as needed. */
 export class Cells {
   /** With `onEvict`, the caches that a `clear` of all owners must be able to list. */
   private readonly roster: Roster<Memo> | undefined;
   private readonly packs: boolean;
-  private spare: Lease | undefined = undefined;
+  private spare: Memo | undefined = undefined;
 
   constructor(
     readonly definition: Definition,
@@ -35,20 +38,20 @@ export class Cells {
     } catch (error) {
       return definition.fail(error);
     }
-    const lease = this.open(cell, self);
+    const memo = this.open(cell, self);
     try {
-      return lease.memo.answer(call);
+      return memo.answer(call);
     } finally {
-      if (--lease.users === 0) this.rest(cell, lease);
+      if (--memo.users === 0) this.rest(cell, memo);
     }
   }
 
   visit<T>(cell: Cell, self: unknown, operation: (memo: Memo) => T): T {
-    const lease = this.open(cell, self);
+    const memo = this.open(cell, self);
     try {
-      return operation(lease.memo);
+      return operation(memo);
     } finally {
-      if (--lease.users === 0) this.rest(cell, lease);
+      if (--memo.users === 0) this.rest(cell, memo);
     }
   }
 
@@ -57,40 +60,36 @@ export class Cells {
     for (const memo of this.roster?.members() ?? []) clear(memo);
   }
 
-  private open(cell: Cell, self: unknown): Lease {
-    let lease = cell.rest;
-    if (!(lease instanceof Lease)) {
-      lease = this.spare ?? new Lease(new Memo(this.definition));
+  private open(cell: Cell, self: unknown): Memo {
+    let memo = cell.rest;
+    if (!(memo instanceof Memo)) {
+      memo = this.spare ?? new Memo(this.definition);
       this.spare = undefined;
-      this.roster?.add(lease.memo);
-      unpack(cell, lease.memo);
-      lease.memo.self = self;
-      cell.rest = lease;
+      this.roster?.add(memo);
+      unpack(cell, memo);
+      memo.self = self;
+      cell.rest = memo;
     }
-    lease.users++;
-    return lease;
+    memo.users++;
+    return memo;
   }
 
   /** Packs the cell if it can be, now or when its runs have ended. */
-  private rest(cell: Cell, lease: Lease): void {
-    const { memo } = lease;
+  private rest(cell: Cell, memo: Memo): void {
     const { engine } = memo;
-    if (!this.packs || engine.size > 1 || memo.closed || !engine.ready) return;
+    if (!this.packs || engine.size > MOST_PACKED || memo.closed || !engine.ready) return;
     if (memo.flights?.all.size || memo.deferred) {
-      memo.onIdle ??= this.waiter(cell, lease);
+      memo.onIdle ??= this.waiter(cell, memo);
       return;
     }
     pack(cell, memo);
     memo.self = memo.onIdle = undefined;
-    if (engine.index.capacity <= SPARE_SLOTS) this.spare = lease;
+    if (engine.index.capacity <= SPARE_SLOTS) this.spare = memo;
   }
 
-  private waiter(cell: Cell, lease: Lease): () => void {
+  private waiter(cell: Cell, memo: Memo): () => void {
     return () => {
-      if (lease.users === 0) this.rest(cell, lease);
+      if (memo.users === 0) this.rest(cell, memo);
     };
   }
 }
-
-/** An engine that has grown past this is not worth keeping idle. */
-const SPARE_SLOTS = 64;

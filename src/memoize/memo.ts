@@ -16,6 +16,8 @@ export class Memo {
   self: unknown = undefined;
   /** Called when work that outlasts its call has ended. */
   onIdle: (() => void) | undefined = undefined;
+  /** For an owner's cache: the operations under way, of which the outermost may pack it. */
+  users = 0;
   /** Synchronous refreshes that wait for their turn. */
   deferred = 0;
 
@@ -99,18 +101,19 @@ export class Memo {
     purpose: Purpose,
   ): unknown {
     const { engine, definition, self } = this;
-    if (this.closed) return definition.fail(this.closedError());
+    const { fn } = definition;
+    if (this.closed === true) return definition.fail(this.closedError());
     const args = call === undefined ? (tokens as Args) : call.args;
     const place = call?.place;
-    const controller = place && new AbortController();
-    const given = place ? place.argsWith(controller?.signal) : args;
+    const controller = place === undefined ? undefined : new AbortController();
+    const given = place === undefined ? args : place.argsWith(controller?.signal);
     const since = engine.tick;
     if (purpose === Purpose.Miss) engine.misses++;
     if (tokens !== undefined) slot = engine.hold(slot, hash, tokens);
     try {
       let result: unknown;
       try {
-        result = definition.fn.apply(self, given as unknown[]);
+        result = given.length === 1 ? fn.call(self, given[0]) : fn.apply(self, given as unknown[]);
       } catch (error) {
         if (purpose !== Purpose.Miss || !definition.staleIfError) throw error;
         return this.answerStale(slot, since, error);
@@ -118,7 +121,15 @@ export class Memo {
       if ((definition.promising = isThenable(result))) {
         return this.follow(slot, since, result, args, call, controller, purpose);
       }
-      return this.accept(slot, since, result, args, 0);
+      if (
+        definition.storesAll !== true ||
+        isIterator(result) ||
+        !engine.fill(slot, since, result)
+      ) {
+        return this.accept(slot, since, result, args, 0);
+      }
+      slot = 0;
+      return result;
     } finally {
       // `engine.release`, written out: after a stack overflow here, any call may overflow again.
       if (slot !== 0 && since >= engine.clearedAt && (engine.states[slot] -= State.Hold) === 0) {

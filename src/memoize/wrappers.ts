@@ -4,6 +4,9 @@ import type { Fn } from './definition.js';
 import { Purpose } from './flights.js';
 import type { Memo } from './memo.js';
 
+// V8 tests a field for truth in a dozen instructions and for `true` in one, hence `=== true` on the
+// hot paths.
+//
 // A plain hit on one, two or three arguments that are not data allocates nothing. Each count has a
 // wrapper of its own, small enough for V8 to inline into its caller; all else goes to `Memo.call`.
 
@@ -16,7 +19,7 @@ export function wrapperFor(memo: Memo): Fn {
   const byValue = !keyer.byIdentity;
 
   function one(a: unknown): unknown {
-    if (arguments.length !== 1 || (typeof a === 'object' && byValue) || !engine.ready) {
+    if (arguments.length !== 1 || (typeof a === 'object' && byValue) || engine.ready !== true) {
       return general.apply(undefined, arguments as unknown as unknown[]);
     }
     const hash = index.hash1(a);
@@ -27,7 +30,7 @@ export function wrapperFor(memo: Memo): Fn {
 
   function two(a: unknown, b: unknown): unknown {
     const hasData = (typeof a === 'object' || typeof b === 'object') && byValue;
-    if (arguments.length !== 2 || hasData || !engine.ready) {
+    if (arguments.length !== 2 || hasData || engine.ready !== true) {
       return general.apply(undefined, arguments as unknown as unknown[]);
     }
     const hash = index.hash2(a, b);
@@ -39,7 +42,7 @@ export function wrapperFor(memo: Memo): Fn {
   function three(a: unknown, b: unknown, c: unknown): unknown {
     const hasData =
       (typeof a === 'object' || typeof b === 'object' || typeof c === 'object') && byValue;
-    if (arguments.length !== 3 || hasData || !engine.ready) {
+    if (arguments.length !== 3 || hasData || engine.ready !== true) {
       return general.apply(undefined, arguments as unknown as unknown[]);
     }
     const hash = index.hash3(a, b, c);
