@@ -9,5 +9,8 @@ export { cacheKey } from './keys/cache-key.js';
 export { memoize } from './memoize/memoize.js';
 export type { Cache, Memoized, MemoizeOptions, ScopedCache } from './memoize/types.js';
 export type { Duration } from './options/duration.js';
+export { adaptive } from './policies/adaptive/adaptive.js';
+export { fifo } from './policies/fifo.js';
+export { lfu } from './policies/lfu.js';
 export { lru } from './policies/lru.js';
 export type { Policy, PolicyFactory, PolicyLimits } from './policies/policy.js';

@@ -54,6 +54,8 @@ export async function timeCalls(
   const keyCount = mode === 'hits' ? max : Math.min(100 * max, 8_000_000);
   const [keys, [a, b, c]] = workload(shape, keyCount, calls);
   const f = library(shape, max);
+  // The cache has evicted before, so that a policy's bookkeeping is all in use.
+  f(...shape.args(16 * keyCount));
   for (let i = 0; i < max; i++) f(...keys[i]);
   const time = await nanoseconds(() => shape.loop(f, a, b, c), calls);
 
@@ -81,7 +83,8 @@ export function bytesPerEntry(name: LibraryName): number {
   const entries = 1_000_000;
   const bytes = retainedBytes(() => {
     const f = LIBRARIES[name](SHAPES.int, entries);
-    for (let i = 0; i < entries; i++) f(i);
+    // Some more than fit, since a policy may set tables up at its first eviction.
+    for (let i = 0; i < entries + 1000; i++) f(i);
     return f;
   });
   return bytes / entries;

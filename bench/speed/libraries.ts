@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { createLRU } from 'lru.min';
 import memoizee from 'memoizee';
-import { CacheMap, memoize } from 'memokit';
+import { adaptive, CacheMap, fifo, lfu, memoize } from 'memokit';
 import { memoize as microMemoize } from 'micro-memoize';
 import { LRUMap } from 'mnemonist';
 import { SHAPES, type AnyFunction, type Shape } from './shapes.js';
@@ -27,6 +27,9 @@ export const LIBRARIES = {
       maxSize: max,
       ...(shape === SHAPES.object && { isKeyItemEqual: 'shallow' as const }),
     }),
+  fifo: (shape, max) => memoize(shape.fn, { maxSize: max, policy: fifo }),
+  lfu: (shape, max) => memoize(shape.fn, { maxSize: max, policy: lfu }),
+  adaptive: (shape, max) => memoize(shape.fn, { maxSize: max, policy: adaptive }),
   'memokit with ttl': (shape, max) => memoize(shape.fn, { maxSize: max, ttl: HOUR }),
   'lru-cache with ttl': (shape, max) =>
     shape.wire(new LRUCache<string, number>({ max, ttl: HOUR, ttlResolution: 0 })),

@@ -132,7 +132,20 @@ function members(): void {
   );
 }
 
-const SECTIONS: Record<string, () => void> = { calls, costs, promises, members };
+function policies(): void {
+  compare<LibraryName>(
+    'policies (memokit is lru)',
+    ['memokit', 'fifo', 'lfu', 'adaptive'],
+    [
+      ['one int, hits (ns)', (name) => cell('timeCalls', name, 'int', 'hits', 1000)],
+      ['one string, hits (ns)', (name) => cell('timeCalls', name, 'string', 'hits', 1000)],
+      ['one int, evictions (ns)', (name) => cell('timeCalls', name, 'int', 'evictions', 1000)],
+      ['bytes an entry, 1,000,000 ints', (name) => cell('bytesPerEntry', name)],
+    ],
+  );
+}
+
+const SECTIONS: Record<string, () => void> = { calls, costs, promises, members, policies };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS);
 const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
 if (unknown !== undefined) {

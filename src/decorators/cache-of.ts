@@ -44,7 +44,9 @@ export function cacheOf(instance: object, name?: PropertyKey): unknown {
   const members = membersOf(instance, typeof name === 'number' ? String(name) : name);
   if (!members.length) throw unknownMember(instance, name);
   const handles = members.map((member) => member.handle(instance));
-  return handles.length === 1 ? handles[0] : overriding(handles, members.slice(1), instance);
+  if (handles.length === 1) return handles[0];
+  const handle = overriding(handles, members.slice(1), instance);
+  return String(name).startsWith('#') ? onlyInvalidating(handle, String(name)) : handle;
 }
 
 function clearAll(instance: object, members: Member[]): void {
@@ -77,6 +79,19 @@ function overriding(
     // The test is written for this member's values, so the others lose all theirs.
     deleteIf: (test) => (dropBases(), own.deleteIf(test)),
   } satisfies Handle;
+}
+
+/** `#private` members of one name in a class and its base are unrelated, and either may be meant. */
+function onlyInvalidating(handle: object, name: string): object {
+  const refuse = (): never => {
+    const problem =
+      'more than one class of this object has a cached member of this name, so only delete, deleteIf and clear can serve. Rename one.';
+    throw errorIn(name, 'INVALID_OPTION', problem);
+  };
+  const members = Object.entries(handle) as [string, unknown][];
+  return Object.fromEntries(
+    members.map(([key, member]) => [key, /^(delete|clear)/.test(key) ? member : refuse]),
+  );
 }
 
 function unknownMember(instance: object, name: PropertyKey): Error {

@@ -40,6 +40,7 @@ function decorate(options: unknown, ...[target, place, descriptor]: unknown[]): 
   if (typeof place === 'object' && place && 'kind' in place) {
     return decorateStandard(options, target as Fn, place as DecoratorContext);
   }
+  if (typeof place === 'number') place = String(place);
   if (typeof place !== 'string' && typeof place !== 'symbol') refuse('', 'class or function');
   const { value, get, set } = (descriptor ?? {}) as { value?: unknown; get?: Fn; set?: Fn };
   if (!get && typeof value !== 'function') refuse(place, set ? 'setter' : 'field');
@@ -79,7 +80,11 @@ function decorateStandard(options: unknown, fn: Fn, context: DecoratorContext): 
 }
 
 function memberFor(name: string | symbol, fn: Fn, options: unknown, isGetter: boolean): Member {
-  return new Member(name, new Definition(fn, options, String(name), isGetter ? 1 : undefined));
+  // A compiler may give a numeric name as a number.
+  return new Member(
+    typeof name === 'symbol' ? name : String(name),
+    new Definition(fn, options, String(name), isGetter ? 1 : undefined),
+  );
 }
 
 function refuse(name: string | symbol, kind: string): never {

@@ -1,3 +1,4 @@
+import { Roster } from '../engine/roster.js';
 import { announce, isObserved } from '../hook.js';
 import { Cell } from '../memoize/cell.js';
 import { Cells } from '../memoize/cells.js';
@@ -19,6 +20,8 @@ export class Member {
   /** Called with each instance when it first uses this member. */
   onFirstUse: ((self: object) => void) | undefined = undefined;
   private readonly cells: Cells;
+  /** For a static member: the classes that have used it. */
+  private readonly classes = new Roster<object>();
 
   constructor(
     readonly name: PropertyKey,
@@ -48,6 +51,14 @@ export class Member {
     else if (own) this.cells.visit(own, self, (memo) => removeIf(memo, () => true));
   }
 
+  /** Also those of subclasses, which may have read static fields that they inherit. */
+  dropWithHeirs(self: object): void {
+    this.drop(self);
+    for (const heir of this.classes.members()) {
+      if (Object.prototype.isPrototypeOf.call(self, heir)) this.drop(heir);
+    }
+  }
+
   /** Forgets the caches of all instances. */
   clear(): void {
     this.attached = new WeakMap();
@@ -58,6 +69,7 @@ export class Member {
     let own = this.attached.get(self);
     if (own === undefined) {
       this.onFirstUse?.(self);
+      if (typeof self === 'function') this.classes.add(self);
       own = this.definition.options.scope ? new Scopes(this.definition, self) : new Cell();
       this.attached.set(self, own);
     }

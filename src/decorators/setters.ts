@@ -15,11 +15,13 @@ const dropping = new WeakSet<Setter>();
 export function droppingSetter(name: PropertyKey, original: Setter): Setter {
   if (dropping.has(original)) return original;
   function set(this: object, value: unknown): void {
+    // The setter may read the getter before or after its change, and may throw when half done.
+    const members = membersOf(this, name);
+    for (const member of members) member.drop(this);
     try {
       original.call(this, value);
     } finally {
-      // Afterwards, since the setter may read the getter; and on a throw, since it may be half done.
-      for (const member of membersOf(this, name)) member.drop(this);
+      for (const member of members) member.dropWithHeirs(this);
     }
   }
   dropping.add(set);

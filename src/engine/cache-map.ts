@@ -1,5 +1,5 @@
 import { announce } from '../hook.js';
-import { aDuration, checkOptions, invalid, type Rules } from '../options/check.js';
+import { aDuration, aFunction, checkOptions, checkValue, type Rules } from '../options/check.js';
 import { millisecondsIn, type Duration } from '../options/duration.js';
 import { Arrivals } from './arrivals.js';
 import {
@@ -109,9 +109,7 @@ export class CacheMap<K, V> {
 
   /** The live value for `key`, or else the result of `compute`, which is then stored. */
   getOrInsertComputed(key: K, compute: (key: K) => V): V {
-    if (typeof compute !== 'function') {
-      throw invalid(this.#engine.config.name, 'compute', 'a function', compute);
-    }
+    checkValue(this.#engine.config.name, 'compute', aFunction, compute);
     const slot = this.#use(key);
     if (slot !== 0) return this.#engine.hit(slot) as V;
     const value = compute(normal(key) as K);
@@ -171,7 +169,13 @@ export class CacheMap<K, V> {
 
   /** Calls `visit` for each live entry. */
   forEach(visit: (value: V, key: K, map: this) => void, thisArg?: unknown): void {
+    checkValue(this.#engine.config.name, "forEach's parameter", aFunction, visit);
     for (const [key, value] of this.entries()) visit.call(thisArg, value, key, this);
+  }
+
+  /** @internal What Node's and Bun's consoles show. */
+  [Symbol.for('nodejs.util.inspect.custom')](): Map<K, V> {
+    return new Map(this);
   }
 
   #find(key: K): number {

@@ -65,7 +65,7 @@ export class Engine {
   ) {
     const { maxSize, maxWeight, name } = config;
     const factory = config.policy as BuiltIn;
-    const readsHash = factory[READS_HASH];
+    const readsHash = READS_HASH.get(factory);
     this.index = new KeyIndex(maxSize);
     this.policy =
       readsHash === undefined ? new Guard(factory, { maxSize, maxWeight }, name) : factory(config);

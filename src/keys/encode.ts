@@ -133,6 +133,8 @@ export class Encoder {
     const listed: (string | symbol)[] = [];
     const hidden: (string | symbol)[] = [];
     for (const name of names) {
+      // Reading this property of a strict `arguments` object throws.
+      if (name === 'callee' && {}.toString.call(value) === '[object Arguments]') continue;
       (Object.prototype.propertyIsEnumerable.call(value, name) ? listed : hidden).push(name);
     }
     return hidden.length ? [...listed, null, ...hidden] : listed;

@@ -62,7 +62,7 @@ function hashMark(mark: Mark, salt: number): number {
 /** The hash that policies see: it outlives the entry, and for primitives repeats in every run. */
 export function lastingHash(tokens: Tokens): number {
   let hash = tokens.length;
-  for (const token of tokens) hash = mix(hash, hashToken(token, GOLDEN), GOLDEN);
+  for (let i = 0; i < tokens.length; i++) hash = mix(hash, hashToken(tokens[i], GOLDEN), GOLDEN);
   return hash;
 }
 

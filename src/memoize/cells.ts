@@ -26,11 +26,11 @@ export class Cells {
     this.packs = config.policy === lru && !config.pruner && !this.roster;
   }
 
-  call(cell: Cell, self: unknown, args: Args): unknown {
+  call(cell: Cell, self: unknown, args: Args, owner?: object): unknown {
     const { definition } = this;
     let call: Call;
     try {
-      call = definition.keyer.read(self, args);
+      call = definition.keyer.read(self, args, owner);
       if (call.tokens && !call.place?.signal?.aborted) {
         const answer = hitPacked(cell, call.tokens, definition);
         if (answer !== MISS) return answer;

@@ -3,7 +3,7 @@ import { errorIn, MemokitError } from '../errors.js';
 import {
   aBoolean,
   aDuration,
-  aFunction,
+  aSyncFunction,
   checkNeeds,
   checkOptions,
   invalid,
@@ -28,13 +28,13 @@ export interface Options
 
 const RULES: Rules = {
   ...ENGINE_RULES,
-  key: aFunction,
-  context: aFunction,
+  key: aSyncFunction,
+  context: aSyncFunction,
   equality: oneOf('value', 'unordered', 'identity'),
   unkeyable: oneOf('throw', 'warn', 'bypass'),
-  scope: aFunction,
-  cacheIf: aFunction,
-  clone: aFunction,
+  scope: aSyncFunction,
+  cacheIf: aSyncFunction,
+  clone: aSyncFunction,
   staleWhileRevalidate: aDuration,
   staleIfError: aDuration,
   timeout: [`more than 0: ${DURATION}`, (timeout) => millisecondsIn(timeout) > 0],

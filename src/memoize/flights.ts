@@ -46,12 +46,11 @@ export class Flights {
     purpose: Purpose,
   ): Flight {
     const { engine, definition } = this.memo;
-    const run = new Run(definition, purpose !== Purpose.Miss, (reason) => {
-      this.cancel(flight, reason);
-    });
+    const deserted = (reason: unknown): void => this.cancel(flight, reason);
+    const run = new Run(definition, purpose === Purpose.Miss ? deserted : undefined);
     const flight: Flight = { run, args, call, controller, slot: 0, since, onEnd: undefined };
     Promise.resolve(promise).then(
-      (value) => this.succeed(flight, value, purpose),
+      (value) => this.succeed(flight, value),
       (error: unknown) => this.fail(flight, error),
     );
     this.all.add(flight);
@@ -97,19 +96,19 @@ export class Flights {
   /** Detaches the run on `slot` if its arguments have changed, since it may have read them so. */
   verify(slot: number): void {
     const flight = this.joinable.get(slot);
-    const { engine, definition } = this.memo;
+    const { engine, definition, self } = this.memo;
     const { keyer, config } = definition;
-    if (!flight?.call || !keyer.isChangeable(flight.call)) return;
+    if (!flight?.call || !keyer.isChangeable(self, flight.call)) return;
     let cause: { cause: unknown } | undefined;
     try {
-      const tokens = keyer.tokensOf(flight.call, true);
+      const tokens = keyer.reread(self, flight.call, false);
       if (!flight.slot || (tokens && engine.find(tokens) === slot)) return;
     } catch (error) {
       cause = { cause: error };
     }
     this.detach(flight.slot);
     const problem =
-      'the arguments changed while the function ran, so its result was not stored. Pass a copy, or leave them alone until it settles.';
+      'the key changed while the function ran, so its result was not stored. Change a copy of the arguments, in the caller and in the function.';
     config.report(errorIn(config.name, 'ARGUMENTS_CHANGED', problem, cause), 'not stored');
   }
 
@@ -122,9 +121,9 @@ export class Flights {
     flight.controller?.abort(reason);
   }
 
-  private succeed(flight: Flight, value: unknown, purpose: Purpose): void {
+  private succeed(flight: Flight, value: unknown): void {
     const { run } = flight;
-    if (purpose !== Purpose.Set) this.verify(flight.slot);
+    this.verify(flight.slot);
     if (run.done) return;
     run.end();
     // No longer joinable, so that a callback which calls this key does not wait for itself.
@@ -133,7 +132,6 @@ export class Flights {
     flight.slot = 0;
     try {
       const { memo } = this;
-      if (purpose === Purpose.Set) value = memo.definition.copy(value);
       run.succeed(value, memo.accept(slot, flight.since, value, flight.args, State.Promised));
     } catch (error) {
       this.reject(run, error);
@@ -163,7 +161,7 @@ export class Flights {
 
   private reject(run: Run, error: unknown): void {
     run.fail(error);
-    if (!run.heard) this.memo.definition.config.report(error, RUN_FAILED);
+    if (!run.isHeard) this.memo.definition.config.report(error, RUN_FAILED);
   }
 
   private finish(flight: Flight): void {

@@ -1,6 +1,6 @@
 import { infoOf } from '../engine/info.js';
 import { startsWith, type Tokens } from '../keys/tokens.js';
-import { invalid } from '../options/check.js';
+import { aSyncFunction, checkValue, invalid } from '../options/check.js';
 import type { Definition } from './definition.js';
 import { clear, close, remove, removeIf, replace } from './invalidate.js';
 import type { Args } from './keyer.js';
@@ -63,9 +63,7 @@ export function createHandle(definition: Definition, visit: Visit): Handle {
         return !!tokens && remove(memo, tokens);
       }),
     deleteIf: (test) => {
-      if (typeof test !== 'function') {
-        throw invalid(config.name, "deleteIf's parameter", 'a function', test);
-      }
+      checkValue(config.name, "deleteIf's parameter", aSyncFunction, test);
       return visit((memo) => removeIf(memo, test));
     },
     entries: () =>

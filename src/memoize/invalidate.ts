@@ -27,7 +27,7 @@ export function replace(memo: Memo, tokens: Tokens, args: Args, result: unknown)
   if (isThenable(result)) return replaceLater(memo, tokens, args, result, now);
   try {
     const flags = definition.isAsync ? State.Promised : 0;
-    memo.accept(tokens, engine.tick, definition.copy(result), args, flags);
+    memo.accept(tokens, engine.tick, result, args, flags);
   } catch (error) {
     engine.remove(engine.find(tokens), 'replaced', now);
     throw error;

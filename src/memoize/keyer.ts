@@ -15,6 +15,8 @@ export interface Call {
   readonly args: Args;
   /** What `context` returned. */
   readonly context: unknown;
+  /** What `scope` returned. */
+  readonly owner: object | undefined;
   readonly place: SignalPlace | undefined;
   /** Missing if the call goes uncached. */
   tokens: Tokens | undefined;
@@ -27,6 +29,7 @@ export class Keyer {
   readonly byIdentity: boolean;
   private readonly key: Options['key'];
   private readonly context: Options['context'];
+  private readonly scope: Options['scope'];
   private readonly abortable: boolean;
   private readonly unordered: boolean;
   private readonly unkeyable: Options['unkeyable'];
@@ -40,6 +43,7 @@ export class Keyer {
   ) {
     this.key = options.key;
     this.context = options.context;
+    this.scope = options.scope;
     this.abortable = !!options.abortable;
     this.direct = !this.key && !this.context && !this.abortable;
     this.byIdentity = options.equality === 'identity';
@@ -48,18 +52,18 @@ export class Keyer {
   }
 
   /** @param self The instance, for a class member. */
-  read(self: unknown, args: Args): Call {
-    const call = this.unkeyed(args, this.contextOf(self));
+  read(self: unknown, args: Args, owner?: object): Call {
+    const call = this.unkeyed(args, this.contextOf(self), owner);
     call.tokens = this.tokensOf(call, false);
     return call;
   }
 
-  unkeyed(args: Args, context?: unknown): Call {
+  unkeyed(args: Args, context?: unknown, owner?: object): Call {
     const place = this.abortable ? SignalPlace.in(args) : undefined;
-    return { args, context, place, tokens: undefined };
+    return { args, context, owner, place, tokens: undefined };
   }
 
-  contextOf(self: unknown): unknown {
+  private contextOf(self: unknown): unknown {
     const context = this.context;
     return context && (self === undefined ? context() : context(self));
   }
@@ -69,13 +73,27 @@ export class Keyer {
     return this.context ? this.encode([this.contextOf(self)], false) : [];
   }
 
-  /** False if nothing that the caller does after the call can change its key. */
-  isChangeable(call: Call): boolean {
-    return (!this.byIdentity || !!this.key) && (isObject(call.context) || call.args.some(isObject));
+  /** False if nothing that happens after the call can change what `reread` gives. */
+  isChangeable(self: unknown, call: Call): boolean {
+    if (self !== undefined && this.context) return true;
+    const readsData = !this.byIdentity || !!this.key || !!this.scope;
+    return readsData && (isObject(call.context) || call.args.some(isObject));
   }
 
-  /** @param quietly Gives `undefined` for unkeyable arguments, whatever the option says. */
-  tokensOf(call: Call, quietly: boolean): Tokens | undefined {
+  /**
+   * The key that a call would have now; `undefined` if it would have none, or another owner.
+   *
+   * What depends on the arguments or the instance is always read again. An ambient context or scope
+   * is read only if `ambient`: during a run it may rightly have moved on to serve another caller.
+   */
+  reread(self: unknown, call: Call, ambient: boolean): Tokens | undefined {
+    const { scope } = this;
+    if (scope && (ambient || scope.length) && scope(...call.args) !== call.owner) return undefined;
+    const context = ambient || self !== undefined ? this.contextOf(self) : call.context;
+    return this.tokensOf({ ...call, context }, true);
+  }
+
+  private tokensOf(call: Call, quietly: boolean): Tokens | undefined {
     const { key } = this;
     const { place } = call;
     let parts = call.args;

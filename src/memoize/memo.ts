@@ -153,12 +153,15 @@ export class Memo {
       throw errorIn(config.name, 'UNCACHEABLE', `an iterator ${SPENT}`);
     }
     let copy = value;
+    let kept = value;
     let weight = 0;
     let deadline = Infinity;
     let now = 0;
     if (!definition.storesAll) {
       if (clone) copy = clone(value);
       if (key === 0) return copy;
+      // The original may share parts with an argument, or with whatever the function keeps.
+      if (clone) kept = clone(value);
       // A value that is not to be stored is given no time to live, so that an older one still goes.
       const wanted = !cacheIf || cacheIf(value, ...args);
       weight = wanted ? config.weightOf(value, args) : 0;
@@ -172,7 +175,7 @@ export class Memo {
         ? !this.closed
         : key !== 0 && !engine.isBeaten(key, since) && !engine.isLive(key, now)
     ) {
-      engine.admit(key, value, flags, weight, deadline, now);
+      engine.admit(key, kept, flags, weight, deadline, now);
     }
     return copy;
   }
@@ -226,7 +229,7 @@ export class Memo {
     this.deferred++;
     void Promise.resolve().then(() => {
       run(() => {
-        const again = call ? definition.keyer.read(this.self, call.args).tokens : tokens;
+        const again = call ? definition.keyer.reread(this.self, call, true) : tokens;
         const now = engine.now();
         return (
           !!again &&

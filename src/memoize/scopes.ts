@@ -57,7 +57,7 @@ export class Scopes {
       return definition.fail(error);
     }
     return owner
-      ? cells.call(this.cellOf(owner), self, args)
+      ? cells.call(this.cellOf(owner), self, args, owner)
       : cells.visit(new Cell(), self, (memo) => memo.answer(definition.keyer.unkeyed(args)));
   }
 

@@ -4,7 +4,7 @@ import type { Duration } from '../options/duration.js';
 import type { PolicyFactory } from '../policies/policy.js';
 
 /** A function that does not use `this`. */
-export type Memoizable = (this: void, ...args: never[]) => unknown;
+export type Memoizable = (this: void, ...args: never) => unknown;
 
 /** The argument lists and results of `F`, one pair for each of up to six overloads. */
 type Signatures<F> = F extends {

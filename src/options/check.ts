@@ -1,4 +1,5 @@
 import { describe, errorIn, type MemokitError } from '../errors.js';
+import { tagOf } from '../values.js';
 import { DURATION, millisecondsIn } from './duration.js';
 
 /** What an option accepts: in words, and as a test. */
@@ -6,6 +7,11 @@ export type Rule = readonly [accepted: string, test: (value: unknown) => boolean
 export type Rules = Readonly<Record<string, Rule>>;
 
 export const aFunction: Rule = ['a function', (value) => typeof value === 'function'];
+/** For a callback whose result is needed at once: a promise would pass for true, or for a key. */
+export const aSyncFunction: Rule = [
+  'a function that is not async',
+  (value) => typeof value === 'function' && tagOf(value) !== 'AsyncFunction',
+];
 export const aBoolean: Rule = ['true or false', (value) => typeof value === 'boolean'];
 export const aDuration: Rule = [DURATION, (value) => millisecondsIn(value) >= 0];
 
@@ -17,6 +23,10 @@ export function invalid(name: string, what: string, accepted: string, got: unkno
   return errorIn(name, 'INVALID_OPTION', `${what} must be ${accepted}, but got ${describe(got)}.`);
 }
 
+export function checkValue(name: string, what: string, rule: Rule, value: unknown): void {
+  if (!rule[1](value)) throw invalid(name, what, rule[0], value);
+}
+
 /** Refuses an unknown option or a wrong value, and returns a copy without the undefined ones. */
 export function checkOptions<T extends object>(name: string, given: unknown, rules: Rules): T {
   const options: Record<string, unknown> = {};
@@ -25,7 +35,7 @@ export function checkOptions<T extends object>(name: string, given: unknown, rul
     throw invalid(
       name,
       'the options',
-      `an object such as { ${Object.keys(rules)[0]}: 100 }`,
+      `a plain object such as { ${Object.keys(rules)[0]}: 100 }`,
       given,
     );
   }
@@ -33,7 +43,7 @@ export function checkOptions<T extends object>(name: string, given: unknown, rul
     const value = (given as Record<string, unknown>)[option];
     if (!Object.hasOwn(rules, option)) throw unknownOption(name, option, Object.keys(rules));
     if (value === undefined) continue;
-    if (!rules[option][1](value)) throw invalid(name, option, rules[option][0], value);
+    checkValue(name, option, rules[option], value);
     options[option] = value;
   }
   return options as T;

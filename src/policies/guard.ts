@@ -2,7 +2,7 @@ import { describe, errorIn, type MemokitError } from '../errors.js';
 import { Queue } from './lru.js';
 import type { EnginePolicy, Policy, PolicyFactory, PolicyLimits } from './policy.js';
 
-const METHODS = ['add', 'hit', 'remove', 'victim'] as const;
+export const POLICY_METHODS = ['add', 'hit', 'remove', 'victim'] as const;
 
 /**
  * Stands between the engine and a user's policy. At the first fault it throws `POLICY` and puts
@@ -20,11 +20,11 @@ export class Guard implements EnginePolicy {
     private readonly name: string,
   ) {
     this.policy = factory(limits);
-    const missing = METHODS.find(
+    const missing = POLICY_METHODS.find(
       (method) => typeof (this.policy as Policy | undefined)?.[method] !== 'function',
     );
     if (missing) {
-      const problem = `policy must return an object with ${METHODS.join(', ')}; ${missing} is missing.`;
+      const problem = `policy must return an object with ${POLICY_METHODS.join(', ')}; ${missing} is missing.`;
       throw errorIn(name, 'INVALID_OPTION', problem);
     }
   }

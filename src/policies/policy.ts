@@ -30,15 +30,12 @@ export interface EnginePolicy extends Policy {
   clear(): void;
 }
 
-/** A factory of ours: it needs no guard, and says whether hashing keys for it is worth the time. */
-export interface BuiltIn {
-  (limits: PolicyLimits): EnginePolicy;
-  [READS_HASH]?: boolean;
-}
+export type BuiltIn = (limits: PolicyLimits) => EnginePolicy;
 
-export const READS_HASH: unique symbol = /* @__PURE__ */ Symbol();
+/** Our own factories, which need no guard, and whether each reads the hash that `add` is given. */
+export const READS_HASH = /* @__PURE__ */ new WeakMap<PolicyFactory, boolean>();
 
 export function builtIn(readsHash: boolean, factory: BuiltIn): PolicyFactory {
-  factory[READS_HASH] = readsHash;
+  READS_HASH.set(factory, readsHash);
   return factory;
 }

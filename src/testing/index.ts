@@ -1,1 +1,2 @@
+export { checkPolicy } from './check-policy.js';
 export { resetAll } from './reset.js';

@@ -61,6 +61,7 @@ describe.each([
       [1, undefined],
     ]);
     expect([shape.moved.name, shape.moved.length]).toEqual(['moved', 2]);
+    expect(shape[0]()).toBe(cacheOf(shape, 0).peek());
     expect(shape[Symbol.for('symbol')]()).toBe(cacheOf(shape, Symbol.for('symbol')).peek());
   });
 
@@ -107,7 +108,8 @@ describe.each([
     expect(shape.area).toBe(-3);
     const made = new (classWith({}, counter()))();
     made.peeking = 0;
-    expect(made.peeking).toBe(2);
+    made.peeking = 0;
+    expect(made.peeking).toBe(3);
   });
 
   it('finds the setter under another decorator', () => {
@@ -152,6 +154,10 @@ describe.each([
     void Local.origin;
     Local.origin = ['m'];
     expect([Local.origin, Shape.origin]).toEqual([['m'], ['cm']]);
+    class Heir extends Local {}
+    void Heir.origin;
+    Local.origin = ['km'];
+    expect(Heir.origin).toEqual(['km']);
   });
 
   it('runs an async getter once for concurrent readers, and forgets a rejection', async () => {
@@ -163,6 +169,15 @@ describe.each([
     const reading = made.value;
     body.runs[1].resolve('up');
     expect([await reading, await made.value, body.runs.length]).toEqual(['up', 'up', 2]);
+  });
+
+  it('does not store a run during which the context changed', async () => {
+    const options = { context: (self) => self.n, onError() {} };
+    const made = new (classWith(options, async (self) => (await null, self.n)))();
+    const reading = Object.assign(made, { n: 1 }).value;
+    made.n = 2;
+    await reading;
+    expect(await Object.assign(made, { n: 1 }).value).toBe(1);
   });
 
   it("takes memoize's options", async () => {
@@ -213,7 +228,7 @@ describe.each([
 });
 
 it.each(['tsc', 'esbuild'])('caches #private members compiled by %s', (compiler) => {
-  const { Secretive } = load('private', compiler, 'standard');
+  const { Secretive, Heir } = load('private', compiler, 'standard');
   const one = new Secretive();
   const first = one.read();
   const same = (other) => other.read().map((value, i) => value === first[i]);
@@ -226,4 +241,10 @@ it.each(['tsc', 'esbuild'])('caches #private members compiled by %s', (compiler)
   cacheOf(one).clear();
   cacheOf(Secretive).clear();
   expect(same(one)).toEqual([false, false, false]);
+
+  const heir = new Heir();
+  const before = heir.own();
+  expect(() => cacheOf(heir, '#secret').set([], 1)).toThrow(/more than one class/);
+  cacheOf(heir, '#secret').clear();
+  expect(heir.own()).not.toBe(before);
 });

@@ -33,6 +33,10 @@ export class Shape {
     return {};
   }
 
+  @cached 0() {
+    return {};
+  }
+
   @cached static label(n) {
     return [`${n}${this.unit}`];
   }

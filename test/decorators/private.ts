@@ -15,3 +15,12 @@ export class Secretive {
     return [this.#secret, this.#pair(1), Secretive.#shared()];
   }
 }
+
+export class Heir extends Secretive {
+  @cached get #secret() {
+    return {};
+  }
+  own() {
+    return this.#secret;
+  }
+}

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
 import { CacheMap } from '../../src/index.js';
@@ -43,8 +44,13 @@ it('behaves as a Map, also while iterators are open', () => {
 it('calls forEach as a Map does', () => {
   const map = new CacheMap().set('a', 1);
   const visit = vi.fn();
+  expect(() => map.forEach()).toThrow(/must be a function/);
   map.forEach(visit, 'self');
   expect([visit.mock.calls, visit.mock.contexts]).toEqual([[[1, 'a', map]], ['self']]);
+});
+
+it('shows its entries in the console', () => {
+  expect(inspect(new CacheMap().set('a', 1))).toBe("Map(1) { 'a' => 1 }");
 });
 
 it('takes a ttl for one entry', () => {
@@ -88,5 +94,5 @@ it('gives callbacks the value and the key', () => {
 });
 
 it("refuses a Map's entries in place of options", () => {
-  expect(() => new CacheMap([[1, 2]])).toThrow(/options must be an object.*got an array/);
+  expect(() => new CacheMap([[1, 2]])).toThrow(/options must be a plain object.*got an array/);
 });

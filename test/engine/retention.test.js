@@ -71,6 +71,8 @@ it.each(Object.keys(POLICIES))('does not grow over ever-new keys, with %s', (pol
     const used = (from, to) => {
       for (let n = from; n < to; n++) {
         f(n); f('key' + n, n); f({ ['name' + n]: [n] }); f(new (class {})(), Symbol());
+        // A weak table is as large as the most dead keys that one collection has found in it.
+        if (n % 10_000 === 0) gc();
       }
       gc(); gc(); gc();
       return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;

@@ -134,6 +134,9 @@ describe('any two argument lists', () => {
 
 const hide = (object, name, value) =>
   Object.defineProperty(object, name, { value, enumerable: false });
+function argumentsOf() {
+  return arguments;
+}
 const template = (strings) => strings;
 
 it.each([
@@ -147,6 +150,7 @@ it.each([
   ],
   ['matches at two places', 'ab'.match(/b/), 'b'.match(/b/)],
   ['template strings that differ when raw', template`\x41`, template`A`],
+  ['arguments objects', argumentsOf(1), argumentsOf(2)],
   ['hidden properties', hide({}, 'a', 1), hide({}, 'a', 2)],
   ['a hidden and a listed property', hide({}, 'a', 1), { a: 1 }],
   ['a missing and an undefined property', {}, { a: undefined }],

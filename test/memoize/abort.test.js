@@ -2,7 +2,7 @@ import { getEventListeners, once } from 'node:events';
 import { createServer } from 'node:http';
 import { describe, expect, it, vi } from 'vitest';
 import { memoize } from '../../src/index.js';
-import { deferred, manual, settle } from '../support/tools.js';
+import { deferred, manual, settle, survivors } from '../support/tools.js';
 
 const controllers = (count) => Array.from({ length: count }, () => new AbortController());
 const outcome = (call) => call.catch((reason) => ['rejected', reason]);
@@ -52,6 +52,18 @@ describe('abortable', () => {
     a.abort('gone');
     runs[0].resolve('value');
     expect(await Promise.all(calls)).toEqual([['rejected', 'gone'], 'value']);
+  });
+
+  it('forgets a caller that has left a run which goes on', async () => {
+    const [f] = abortable();
+    f();
+    const leave = async () => {
+      const [caller] = controllers(1);
+      const call = outcome(f(caller.signal));
+      caller.abort({});
+      return new WeakRef((await call)[1]);
+    };
+    expect([await survivors([await leave()]), f.cache.info().pending]).toEqual([0, 1]);
   });
 
   it('rejects a caller that has already aborted, even on a hit', async () => {

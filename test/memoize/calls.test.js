@@ -117,6 +117,14 @@ describe('clone', () => {
     expect([f(), f(1), shared]).toEqual(Array(3).fill({ list: [] }));
   });
 
+  it('keeps the stored value apart from the arguments', () => {
+    const f = memoize((items) => ({ items }), { clone: structuredClone });
+    const list = [1];
+    f(list);
+    list.push(2);
+    expect(f([1])).toEqual({ items: [1] });
+  });
+
   it('does not store what it cannot copy', async () => {
     const results = [() => {}, 'fine'];
     const f = memoize(async () => results.shift(), { clone: structuredClone });
@@ -165,7 +173,7 @@ describe('f.cache', () => {
   it('says what set and deleteIf take', () => {
     const { set, deleteIf } = memoize(counter()).cache;
     expect(() => set('ab', 1)).toThrow(/the array of arguments, but got "ab"/);
-    expect(() => deleteIf(1)).toThrow(/a function, but got 1/);
+    expect(() => deleteIf(async () => false)).toThrow(/a function that is not async/);
   });
 
   it('fails later calls after close', () => {

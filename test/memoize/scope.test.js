@@ -41,6 +41,19 @@ it.each([undefined, vi.fn()])('clears all owners, and beats their runs (%#)', as
   expect(await f(a)).toBe('again');
 });
 
+it('does not store a run whose argument has changed owners', async () => {
+  const f = memoize(async (request) => (await null, request.user.name), {
+    scope: (request) => request.user,
+    key: () => 0,
+    onError() {},
+  });
+  const user = { name: 'a' };
+  const request = { user };
+  const call = f(request);
+  request.user = { name: 'b' };
+  expect([await call, await f({ user })]).toEqual(['b', 'a']);
+});
+
 it('closes one owner for good', () => {
   const [a, b] = [{}, {}];
   const f = memoize(counter(), { scope: (owner) => owner });

@@ -87,18 +87,27 @@ describe('staleWhileRevalidate', () => {
     expect([f(), f.cache.info().misses]).toEqual([2, 1]);
   });
 
-  it('does not refresh a synchronous function in another context', async () => {
-    const clock = fakeClock();
-    let tenant = 'a';
-    const f = memoize(() => tenant, { ttl: 10, clock, context: () => tenant, ...options });
-    f();
-    clock.advance(10);
-    f();
-    tenant = 'b';
-    await settle();
-    tenant = 'a';
-    expect(f()).toBe('a');
-  });
+  it.each(['context', 'scope'])(
+    'does not refresh a synchronous function in another %s',
+    async (option) => {
+      const clock = fakeClock();
+      const tenants = { a: { a: 1 }, b: { b: 1 } };
+      let tenant = 'a';
+      const f = memoize(() => tenant, {
+        ttl: 10,
+        clock,
+        [option]: () => tenants[tenant],
+        ...options,
+      });
+      f();
+      clock.advance(10);
+      f();
+      tenant = 'b';
+      await settle();
+      tenant = 'a';
+      expect(f()).toBe('a');
+    },
+  );
 });
 
 describe('staleIfError', () => {

@@ -30,10 +30,12 @@ it.each([
   [{ timeout: 0 }, /timeout must be more than 0/],
   [{ equality: 'deep' }, /one of 'value', 'unordered', 'identity', but got "deep"/],
   [{ abortable: 1 }, /true or false/],
+  [{ cacheIf: async () => false }, /cacheIf must be a function that is not async/],
+  [{ key: async () => 1 }, /key must be a function that is not async/],
   [{ key: 'id' }, /key must be a function/],
   [{ name: Symbol() }, /name must be a string, but got a symbol/],
   [{ ['\x1b[2J\x9b']: 1 }, /"\\u001b\[2J\\u009b"/],
-  [load, /options must be an object such as \{ maxSize: 100 \}, but got a function/],
+  [load, /options must be a plain object such as \{ maxSize: 100 \}, but got a function/],
   [100, /got 100/],
   [null, /got null/],
 ])('refuses wrong options (%#)', (options, message) => {

@@ -120,6 +120,10 @@ it('bundles for a browser, without what is not imported', () => {
   for (const [name, trace] of [
     ['CacheMap', 'getOrInsertComputed'],
     ['cached', 'addInitializer'],
+    ['fifo', 'Fifo'],
+    ['lfu', 'newcomer'],
+    ['adaptive', 'Sketch'],
+    ['adaptive', 'SALTS'],
   ]) {
     expect([bundle(name).includes(trace), alone.includes(trace)]).toEqual([true, false]);
   }

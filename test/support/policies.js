@@ -1,3 +1,3 @@
-import { lru } from '../../src/index.js';
+import { adaptive, fifo, lfu, lru } from '../../src/index.js';
 
-export const POLICIES = { lru };
+export const POLICIES = { adaptive, fifo, lfu, lru };

@@ -77,6 +77,10 @@ memoize(fetchUser, { equality: 'deep' });
 // @ts-expect-error key takes the function's arguments.
 memoize(fetchUser, { key: (id: string) => id });
 
+function remember<A extends unknown[], R>(fn: (...args: A) => R): (...args: A) => R {
+  return memoize(fn, { maxSize: 1 });
+}
+
 class Point {
   [cacheKey]() {
     return 1;
