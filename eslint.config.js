@@ -4,14 +4,23 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 /** The folders of `src`, lowest first. Each may import only those before it. */
-const LAYERS = ['options', 'policies', 'keys', 'engine', 'memoize', 'decorators', 'testing'];
+const LAYERS = [
+  'options',
+  'policies',
+  'keys',
+  'engine',
+  'memoize',
+  'decorators',
+  'testing',
+  'stores',
+];
 
 export default defineConfig(
   { ignores: ['dist', 'build', 'coverage'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs}'], languageOptions: { globals: { ...globals.node, gc: 'readonly' } } },
   {
-    files: ['{src,bench,demo}/**/*.ts'],
+    files: ['{src,bench,demo}/**/*.{ts,cts}'],
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { project: ['tsconfig.json', 'tsconfig.programs.json'] } },
     rules: {
@@ -31,9 +40,10 @@ export default defineConfig(
       '@typescript-eslint/no-unused-expressions': 'off',
     },
   },
-  LAYERS.map((layer, at) => ({
+  LAYERS.slice(0, -1).map((layer, at) => ({
     files: [`src/${layer}/**`],
     rules: {
+      'no-restricted-globals': ['error', 'process', 'Buffer', 'require'],
       'no-restricted-imports': [
         'error',
         {

@@ -1,13 +1,15 @@
 // npm start [-- FOLDER]: finds the nearest known word for each word in a folder's source files.
+import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { memoize } from 'memokit';
+import { sqlite } from 'memokit/sqlite';
 import { sourceFiles } from './files.js';
 import { commonest, nearest, wordsIn } from './spelling.js';
 
 /** Keeps the run without a cache to a few seconds. */
-const MOST_WORDS = 20_000;
+const MOST_WORDS = 12_000;
 const KNOWN_WORDS = 500;
 
 function stop(message: string): never {
@@ -43,10 +45,26 @@ const words = readWords(named === undefined ? 'src' : resolve(process.env.INIT_C
 const known = commonest(words, KNOWN_WORDS);
 const nearestKnown = (word: string): string => nearest(word, known);
 const remembered = memoize(nearestKnown, { maxSize: 10_000 });
+// The result also depends on the known words, so they are part of the key.
+const vocabulary = hash('sha256', known.join());
+const stored = memoize(nearestKnown, {
+  store: sqlite(process.env.DEMO_STORE ?? 'node_modules/.cache/memokit/demo.db'),
+  name: 'nearest known word',
+  context: () => vocabulary,
+  memory: { maxSize: 10_000 },
+});
 
 console.log(`The nearest of ${known.length} known words, for each of ${words.length} words:\n`);
 const expected = timed('without a cache', words, nearestKnown);
 const results = timed('with memoize', words, remembered);
-if (!isDeepStrictEqual(results, expected)) throw new Error('The results differ.');
+const fromDisk = timed('with SQLite', words, stored);
+if (!isDeepStrictEqual([results, fromDisk], [expected, expected]))
+  throw new Error('The results differ.');
 console.log(`\nThe results are equal (for one, ${words.at(-1)} is nearest to ${results.at(-1)}).`);
 console.log('info():', remembered.cache.info());
+const { misses } = stored.cache.info();
+console.log(
+  misses
+    ? `SQLite had to compute ${misses} answers. Run this again, and they come from disk.`
+    : 'SQLite computed nothing: all its answers came from disk.',
+);

@@ -6,6 +6,7 @@ export type MemokitErrorCode =
   | 'ARGUMENTS_CHANGED'
   | 'TIMEOUT'
   | 'CLOSED'
+  | 'STORE'
   | 'POLICY';
 
 /** An error raised by memokit itself. Errors of your own code are never wrapped in one. */

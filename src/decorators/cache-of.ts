@@ -50,7 +50,7 @@ export function cacheOf(instance: object, name?: PropertyKey): unknown {
 }
 
 function clearAll(instance: object, members: Member[]): void {
-  for (const member of members) if (member.attached.get(instance)) member.handle(instance).clear();
+  for (const member of members) member.clearFor(instance);
 }
 
 /** The first handle, made to invalidate the others too: else `super` would give the old answer. */

@@ -1,5 +1,6 @@
 import { errorIn } from '../errors.js';
 import { Definition, type Fn } from '../memoize/definition.js';
+import type { Store } from '../memoize/store-types.js';
 import type { ArgsOf } from '../memoize/types.js';
 import { Member } from './member.js';
 import { register } from './registry.js';
@@ -27,8 +28,17 @@ export function cached<
   Descriptor = undefined,
   Key = ArgsOf<FunctionOf<Target, Place, Descriptor>>,
   Context = undefined,
+  Where extends Store | undefined = undefined,
+  Stored = unknown,
 >(
-  options?: OptionsFor<SelfOf<Target, Place>, FunctionOf<Target, Place, Descriptor>, Key, Context>,
+  options?: OptionsFor<
+    SelfOf<Target, Place>,
+    FunctionOf<Target, Place, Descriptor>,
+    Key,
+    Context,
+    Where,
+    Stored
+  >,
 ): (target: Target, place: Place, descriptor?: Descriptor) => void;
 export function cached(...args: unknown[]): unknown {
   // An experimental class decorator gets just the class, which must not pass for options.

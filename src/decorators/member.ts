@@ -1,8 +1,10 @@
 import { Roster } from '../engine/roster.js';
+import { errorIn } from '../errors.js';
 import { announce, isObserved } from '../hook.js';
 import { Cell } from '../memoize/cell.js';
 import { Cells } from '../memoize/cells.js';
 import type { Definition } from '../memoize/definition.js';
+import type { External } from '../memoize/external.js';
 import { createHandle, type Handle } from '../memoize/handle.js';
 import { removeIf } from '../memoize/invalidate.js';
 import type { Args } from '../memoize/keyer.js';
@@ -19,6 +21,8 @@ export class Member {
   attached: Attachment<Cell | Scopes> = attachment();
   /** Called with each instance when it first uses this member. */
   onFirstUse: ((self: object) => void) | undefined = undefined;
+  /** With a store, there is one cache for all instances. */
+  private readonly external: External | undefined;
   private readonly cells: Cells;
   /** For a static member: the classes that have used it. */
   private readonly classes = new Roster<object>();
@@ -28,15 +32,23 @@ export class Member {
     readonly definition: Definition,
   ) {
     this.cells = new Cells(definition, isObserved());
+    this.external = definition.attach();
+    if (this.external && !definition.options.context) {
+      const problem =
+        'with store, instances share entries, so context must say what tells them apart: context: (self) => self.id';
+      throw errorIn(definition.config.name, 'INVALID_OPTION', problem);
+    }
     announce(this);
   }
 
   call(self: object, args: Args): unknown {
+    if (this.external) return this.external.call(self, args);
     const own = this.cacheOf(self);
     return own instanceof Cell ? this.cells.call(own, self, args) : own.call(args);
   }
 
   handle(self: object): Handle | ScopedCache<object, Handle> {
+    if (this.external) return this.external.handle(self) as Handle;
     const own = this.cacheOf(self);
     if (own instanceof Scopes) return own.handle;
     return createHandle(this.definition, (operation) =>
@@ -44,8 +56,14 @@ export class Member {
     );
   }
 
+  /** Clears one instance's cache. With a store, that is the cache of all. */
+  clearFor(self: object): void {
+    if (this.external || this.attached.get(self)) this.handle(self).clear();
+  }
+
   /** Deletes one instance's entries, in all contexts and scopes, and keeps its statistics. */
   drop(self: object): void {
+    this.external?.drop(self);
     const own = this.attached.get(self);
     if (own instanceof Scopes) own.handle.clear();
     else if (own) this.cells.visit(own, self, (memo) => removeIf(memo, () => true));
@@ -61,6 +79,7 @@ export class Member {
 
   /** Forgets the caches of all instances. */
   clear(): void {
+    this.external?.clear();
     this.attached = new WeakMap();
     this.cells.clearListed();
   }

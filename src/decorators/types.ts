@@ -1,3 +1,4 @@
+import type { StoreRules, StoreUse } from '../memoize/store-types.js';
 import type { ArgsOf, ResultOf, SharedOptions } from '../memoize/types.js';
 
 /** The options of `@cached`: those of `memoize`, except that `context` receives the instance. */
@@ -7,7 +8,10 @@ export interface CachedOptions<
   Value = unknown,
   Key = Args,
   Context = undefined,
-> extends SharedOptions<Args, Value, Key, Context, object> {
+  Where = undefined,
+  Stored = unknown,
+>
+  extends SharedOptions<Args, Value, Key, Context, object>, StoreUse<Value, Where, Stored> {
   /**
    * Read on every call and added to the key.
    * @example context: (self) => [self.width, self.height]
@@ -31,13 +35,16 @@ export type FunctionOf<Target, Place, Descriptor> = Place extends { kind: string
       : () => Value
     : (...args: unknown[]) => unknown;
 
-export type OptionsFor<Self, F, Key, Context> = CachedOptions<
+export type OptionsFor<Self, F, Key, Context, Where, Stored> = CachedOptions<
   Self,
   ArgsOf<F>,
   Awaited<ResultOf<F>>,
   Key,
-  Context
->;
+  Context,
+  Where,
+  Stored
+> &
+  StoreRules<Where, { context: unknown }>;
 
 /** What a decorator's second argument may be, for a member that `@cached` can serve. */
 export type MemberPlace = { kind: 'method' | 'getter' } | string | symbol;

@@ -12,10 +12,16 @@ export class Clock {
     private readonly name: string,
   ) {}
 
-  now(): number {
+  /** The source's own time. */
+  reading(): number {
     const source = this.source;
     const time = source();
-    if (!Number.isFinite(time)) throw invalid(this.name, 'what clock returns', 'a number', time);
+    if (Number.isFinite(time)) return time;
+    throw invalid(this.name, 'what clock returns', 'a number', time);
+  }
+
+  now(): number {
+    const time = this.reading();
     if (time < this.last) this.offset += this.last - time;
     this.last = time;
     return time + this.offset;

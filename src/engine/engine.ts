@@ -53,6 +53,8 @@ export class Engine {
   /** The same, if nobody else needs to hear of entries coming and going. */
   private readonly plainQueue: Queue | undefined;
   private readonly policy: EnginePolicy;
+  /** The policy if it is the user's. */
+  private readonly guard: Guard | undefined;
   private readonly hashing: boolean;
   private allBeatenAt = 0;
   private beatenAt: Map<number, number> | undefined = undefined;
@@ -69,6 +71,7 @@ export class Engine {
     this.index = new KeyIndex(maxSize);
     this.policy =
       readsHash === undefined ? new Guard(factory, { maxSize, maxWeight }, name) : factory(config);
+    this.guard = this.policy instanceof Guard ? this.policy : undefined;
     this.hashing = readsHash !== false;
     this.queue = this.policy instanceof Queue ? this.policy : undefined;
     this.plainQueue = config.onEvict || arrivals || !maxSize ? undefined : this.queue;
@@ -89,6 +92,7 @@ export class Engine {
       this.ready = false;
       this.policy.hit(slot);
       this.ready = true;
+      this.guard?.raise();
     }
     this.hits++;
     return this.values[slot];
@@ -180,7 +184,7 @@ export class Engine {
     if (replacing) this.policy.hit(slot);
     else this.enlist(slot);
     if (this.size > config.maxSize || weight !== 0) this.evict(now);
-    this.end();
+    this.end(true);
   }
 
   /**
@@ -272,7 +276,7 @@ export class Engine {
 
   /** Works everything out again from the states, keys and values. Eviction order is lost. */
   mend(): void {
-    if (this.policy instanceof Guard && this.policy.busy) {
+    if (this.guard?.busy) {
       throw errorIn(this.config.name, 'POLICY', 'a policy must not call the cache that it serves.');
     }
     this.grow();
@@ -294,12 +298,15 @@ export class Engine {
     this.ready = false;
   }
 
-  private end(): void {
+  /** A policy's fault in a removal waits for the next call, so that no invalidation stops half way. */
+  private end(raises = false): void {
     this.ready = true;
     const notices = this.notices;
-    if (notices === undefined) return;
-    this.notices = undefined;
-    for (const notice of notices) this.notify(...notice);
+    if (notices !== undefined) {
+      this.notices = undefined;
+      for (const notice of notices) this.notify(...notice);
+    }
+    if (raises) this.guard?.raise();
   }
 
   private enlist(slot: number): void {

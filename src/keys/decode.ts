@@ -1,6 +1,16 @@
+import { BYTES } from './kinds.js';
 import { copyOfBytes, Kind, Mark, type Names, type Tokens } from './tokens.js';
 
 type BytesType = (new (buffer: ArrayBuffer) => unknown) & { from(buffer: ArrayBuffer): unknown };
+
+/** `bytes` as the built-in type called `name`; `undefined` if this runtime has none. */
+export function bytesFrom(name: string, bytes: ArrayBuffer): unknown {
+  const Type =
+    BYTES.test(name) && (globalThis as unknown as Record<string, BytesType | undefined>)[name];
+  if (!Type) return undefined;
+  if (name === 'ArrayBuffer') return bytes;
+  return name === 'Buffer' ? Type.from(bytes) : new Type(bytes);
+}
 
 /** Fresh copies of the values that `tokens` were made from. */
 export function decode(tokens: Tokens): unknown[] {
@@ -50,11 +60,7 @@ export function decode(tokens: Tokens): unknown[] {
       return token.payload;
     }
     if (token.kind !== Kind.Bytes) return withProperties(readBuiltIn(token.kind), next() as Mark);
-    const name = next() as string;
-    const bytes = copyOfBytes(token);
-    const Type = (globalThis as unknown as Record<string, BytesType | undefined>)[name];
-    if (!Type || name === 'ArrayBuffer') return bytes;
-    return name === 'Buffer' ? Type.from(bytes) : new Type(bytes);
+    return bytesFrom(next() as string, copyOfBytes(token));
   }
 
   const values: unknown[] = [];

@@ -1,5 +1,5 @@
 import { cacheKey } from './cache-key.js';
-import { builtInName, kindOf } from './kinds.js';
+import { builtInName, extraNames, kindOf } from './kinds.js';
 import { compareLists, compareTokens } from './order.js';
 import type { Shapes } from './shapes.js';
 import { Kind, Mark, type Names, type Tokens } from './tokens.js';
@@ -163,8 +163,7 @@ export class Encoder {
     ) {
       tokens.push(NO_PROPERTIES);
     } else {
-      const names = Object.getOwnPropertyNames(array);
-      this.addProperties(array, Kind.Object, names.slice(names.indexOf('length') + 1), true, depth);
+      this.addProperties(array, Kind.Object, extraNames(array, Kind.Array), true, depth);
     }
   }
 
@@ -192,7 +191,7 @@ export class Encoder {
     else if (kind <= Kind.Params) this.addMembers(builtIn, kind, depth);
     // Some runtimes keep a URL's inner state under symbols.
     const withSymbols = kind !== Kind.Url && kind !== Kind.Params;
-    this.addProperties(value, Kind.Object, Object.getOwnPropertyNames(value), withSymbols, depth);
+    this.addProperties(value, Kind.Object, extraNames(value, kind), withSymbols, depth);
     return true;
   }
 

@@ -10,7 +10,7 @@ const KINDS = new Map<string, Kind>([
   ['URL', Kind.Url],
   ['URLSearchParams', Kind.Params],
 ]);
-const BYTES = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|(Array)?Buffer|DataView)$/;
+export const BYTES = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|(Array)?Buffer|DataView)$/;
 
 const builtInNames = new WeakMap<object, string>();
 
@@ -48,4 +48,12 @@ function recognize(prototype: object): string {
 
 function ownValue(object: object, name: PropertyKey): unknown {
   return Object.getOwnPropertyDescriptor(object, name)?.value;
+}
+
+/** The string-keyed own properties of data, other than those that make it an array or a date. */
+export function extraNames(value: object, kind: Kind): string[] {
+  const names = Object.getOwnPropertyNames(value);
+  if (kind === Kind.Array) return names.slice(names.indexOf('length') + 1);
+  // Fake timers give each date a `constructor` of its own.
+  return kind === Kind.Date ? names.filter((name) => name !== 'constructor') : names;
 }

@@ -4,8 +4,17 @@ import { bytesOf, compareBytes, Kind, Mark, type Names, type Tokens } from './to
 
 export function compareLists(a: Tokens, b: Tokens): number {
   let order = a.length - b.length;
-  for (let i = 0; !order && i < a.length; i++) order = compareTokens(a[i], b[i]);
-  return order;
+  // Classes only break ties, since their order differs between processes and a stored key's must not.
+  let classOrder = 0;
+  for (let i = 0; !order && i < a.length; i++) {
+    const token = a[i];
+    order = compareTokens(token, b[i]);
+    if (token instanceof Mark && token.kind === Kind.Custom) {
+      i++;
+      classOrder ||= compareTokens(a[i], b[i]);
+    }
+  }
+  return order || classOrder;
 }
 
 export function compareTokens(a: unknown, b: unknown): number {

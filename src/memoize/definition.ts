@@ -8,10 +8,12 @@ import {
   checkOptions,
   invalid,
   oneOf,
+  type Rule,
   type Rules,
 } from '../options/check.js';
 import { DURATION, millisecondsIn } from '../options/duration.js';
-import { tagOf } from '../values.js';
+import { isIterator, isObject, tagOf } from '../values.js';
+import { ATTACH, type External, type StoreInside } from './external.js';
 import { Keyer } from './keyer.js';
 import type { MemoizeOptions } from './types.js';
 
@@ -21,10 +23,15 @@ export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 export interface Options
   extends
     EngineOptions,
-    Omit<MemoizeOptions<unknown[], unknown, unknown, unknown, unknown>, keyof EngineOptions> {
+    Omit<
+      MemoizeOptions<unknown[], unknown, unknown, unknown, unknown, unknown>,
+      keyof EngineOptions
+    > {
   context?: (self?: unknown) => unknown;
   onEvict?: (value: unknown, reason: string, key: unknown, context?: unknown) => unknown;
 }
+
+const CHECKED_BY_STORE: Rule = ['', () => true];
 
 const RULES: Rules = {
   ...ENGINE_RULES,
@@ -39,6 +46,13 @@ const RULES: Rules = {
   staleIfError: aDuration,
   timeout: [`more than 0: ${DURATION}`, (timeout) => millisecondsIn(timeout) > 0],
   abortable: aBoolean,
+  store: [
+    "a store, such as sqlite('cache.db') from memokit/sqlite",
+    (store) => isObject(store) && ATTACH in store,
+  ],
+  version: CHECKED_BY_STORE,
+  memory: CHECKED_BY_STORE,
+  codec: CHECKED_BY_STORE,
 };
 
 /** A function and its options: all that the caches of its owners have in common. */
@@ -72,6 +86,7 @@ export class Definition {
     if (tag === 'GeneratorFunction' || tag === 'AsyncGeneratorFunction') {
       throw errorIn(name, 'INVALID_OPTION', `a generator ${SPENT}`);
     }
+    if (options.store) maxSize = options.weigh ? Infinity : 100_000;
     if (maxSize) options.maxSize ??= maxSize;
     const { onEvict } = options;
     this.staleWhileRevalidate = millisecondsIn(options.staleWhileRevalidate ?? 0);
@@ -84,12 +99,37 @@ export class Definition {
       onEvict && ((value, reason, key) => onEvict(value, reason, ...this.keyer.show(key))),
     );
     checkNeeds(name, options, 'ttl', 'jitter', 'staleWhileRevalidate', 'staleIfError', 'autoPrune');
+    checkNeeds(
+      name,
+      { ...options, version: 'version' in options },
+      'store',
+      'version',
+      'memory',
+      'codec',
+    );
     this.keyer = new Keyer(name, options, this.config.report);
     this.clone = options.clone;
     this.cacheIf = options.cacheIf;
     this.storesAll = !this.clone && !this.cacheIf && !options.weigh && options.ttl === undefined;
     this.isAsync = tag === 'AsyncFunction';
     this.promising = this.isAsync || !!options.abortable || this.timeout < Infinity;
+  }
+
+  /** Where the entries are, if that is a store. */
+  attach(): External | undefined {
+    return (this.options.store as StoreInside | undefined)?.[ATTACH](this);
+  }
+
+  /** What a caller gets whose signal has aborted before the call. */
+  aborted(signal: AbortSignal): Promise<never> {
+    if (this.promising) return Promise.reject(signal.reason);
+    throw signal.reason;
+  }
+
+  /** What the first caller gets for a new result. Throws if no later caller could get the same. */
+  firstCopy(result: unknown): unknown {
+    if (this.clone || !isIterator(result)) return this.copy(result);
+    throw errorIn(this.config.name, 'UNCACHEABLE', `an iterator ${SPENT}`);
   }
 
   /** Throws, or gives a rejection where the caller expects a promise. */
@@ -122,5 +162,8 @@ export class Definition {
   }
 }
 
-export const SPENT =
-  'cannot be cached: its second reader would find it spent. Return an array instead.';
+export function closedError({ config }: Definition): MemokitError {
+  return errorIn(config.name, 'CLOSED', 'the cache has been closed.');
+}
+
+const SPENT = 'cannot be cached: its second reader would find it spent. Return an array instead.';

@@ -1,5 +1,6 @@
 import { State } from '../engine/engine.js';
-import { errorIn } from '../errors.js';
+import { errorIn, type MemokitError } from '../errors.js';
+import type { Definition } from './definition.js';
 import type { Args, Call } from './keyer.js';
 import type { Memo } from './memo.js';
 import { Run } from './run.js';
@@ -59,14 +60,9 @@ export class Flights {
       this.joinable.set(slot, flight);
       flight.slot = engine.hold(slot, 0, args);
     }
-    const { timeout, config } = definition;
-    if (timeout < Infinity) {
-      run.limit(timeout, () => {
-        const error = errorIn(
-          config.name,
-          'TIMEOUT',
-          `no result within the timeout of ${timeout} ms.`,
-        );
+    if (definition.timeout < Infinity) {
+      run.limit(definition.timeout, () => {
+        const error = timeoutError(definition);
         this.fail(flight, error);
         controller?.abort(error);
       });
@@ -107,9 +103,7 @@ export class Flights {
       cause = { cause: error };
     }
     this.detach(flight.slot);
-    const problem =
-      'the key changed while the function ran, so its result was not stored. Change a copy of the arguments, in the caller and in the function.';
-    config.report(errorIn(config.name, 'ARGUMENTS_CHANGED', problem, cause), 'not stored');
+    config.report(changedError(config.name, cause), 'not stored');
   }
 
   /** Ends a run now: its callers get `reason`, its signal aborts, and its result is ignored. */
@@ -173,3 +167,13 @@ export class Flights {
 }
 
 export const RUN_FAILED = 'a run failed, and no caller got the error';
+
+export function timeoutError({ config, timeout }: Definition): MemokitError {
+  return errorIn(config.name, 'TIMEOUT', `no result within the timeout of ${timeout} ms.`);
+}
+
+export function changedError(name: string, options?: { cause: unknown }): MemokitError {
+  const problem =
+    'the key changed while the function ran, so its result was not stored. Change a copy of the arguments, in the caller and in the function.';
+  return errorIn(name, 'ARGUMENTS_CHANGED', problem, options);
+}

@@ -1,7 +1,7 @@
 import { infoOf } from '../engine/info.js';
 import { startsWith, type Tokens } from '../keys/tokens.js';
 import { aSyncFunction, checkValue, invalid } from '../options/check.js';
-import type { Definition } from './definition.js';
+import { closedError, type Definition } from './definition.js';
 import { clear, close, remove, removeIf, replace } from './invalidate.js';
 import type { Args } from './keyer.js';
 import type { Memo } from './memo.js';
@@ -35,6 +35,11 @@ function* walk<T>(visit: Visit, show: (tokens: Tokens, value: unknown) => T): It
   }
 }
 
+export function argumentsForSet({ config }: Definition, args: unknown): Args {
+  if (Array.isArray(args)) return Array.from(args as Args);
+  throw invalid(config.name, "set's first parameter", 'the array of arguments', args);
+}
+
 /** Makes what users know as `f.cache`. */
 export function createHandle(definition: Definition, visit: Visit): Handle {
   const { keyer, config } = definition;
@@ -47,13 +52,10 @@ export function createHandle(definition: Definition, visit: Visit): Handle {
       return found && definition.copy(found[0]);
     },
     set: (args, result) => {
-      if (!Array.isArray(args)) {
-        throw invalid(config.name, "set's first parameter", 'the array of arguments', args);
-      }
+      const copy = argumentsForSet(definition, args);
       visit((memo) => {
-        const copy: Args = Array.from(args);
         const tokens = keyOf(memo, copy);
-        if (memo.closed) throw memo.closedError();
+        if (memo.closed) throw closedError(definition);
         if (tokens) replace(memo, tokens, copy, result);
       });
     },

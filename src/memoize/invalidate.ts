@@ -2,6 +2,7 @@
 import { State } from '../engine/engine.js';
 import type { Tokens } from '../keys/tokens.js';
 import { isThenable } from '../values.js';
+import { closedError } from './definition.js';
 import { Flights, Purpose } from './flights.js';
 import type { Args } from './keyer.js';
 import type { Memo } from './memo.js';
@@ -82,6 +83,7 @@ export function clear(memo: Memo): void {
 
 export function close(memo: Memo): void {
   memo.closed = true;
-  for (const flight of memo.flights?.all ?? []) memo.flights?.cancel(flight, memo.closedError());
+  for (const flight of memo.flights?.all ?? [])
+    memo.flights?.cancel(flight, closedError(memo.definition));
   clear(memo);
 }

@@ -34,6 +34,7 @@ export class Keyer {
   private readonly unordered: boolean;
   private readonly unkeyable: Options['unkeyable'];
   private readonly shapes = new Shapes();
+  private readonly otherWay: string;
   private warned = false;
 
   constructor(
@@ -49,6 +50,9 @@ export class Keyer {
     this.byIdentity = options.equality === 'identity';
     this.unordered = options.equality === 'unordered';
     this.unkeyable = options.unkeyable;
+    this.otherWay = options.store
+      ? 'give its class a [cacheKey]() method'
+      : "use equality: 'identity'";
   }
 
   /** @param self The instance, for a class member. */
@@ -125,14 +129,15 @@ export class Keyer {
     return encoder.skipped ? this.encode(parts, quietly, true) : encoder.tokens;
   }
 
-  private refuse(part: number, reason: string): void {
+  /** Does what `unkeyable` says, for the context (first, if there is one) or argument at `part`. */
+  refuse(part: number, reason: string): void {
     if (this.unkeyable === 'bypass' || this.warned) return;
     if (!this.context) part++;
     const what = !part ? 'the context' : this.key ? 'what key returned' : `argument ${part}`;
     const error = errorIn(
       this.name,
       'UNKEYABLE',
-      `${what} ${reason}, so it cannot form a key. Give a key option that returns just what matters, or use equality: 'identity'.`,
+      `${what} ${reason}, so it cannot form a key. Give a key option that returns just what matters, or ${this.otherWay}.`,
     );
     if (this.unkeyable !== 'warn') throw error;
     this.warned = true;

@@ -1,9 +1,8 @@
 import { systemClock } from '../engine/clock.js';
 import { Engine, State } from '../engine/engine.js';
-import { errorIn, type MemokitError } from '../errors.js';
 import type { Tokens } from '../keys/tokens.js';
-import { isIterator, isObject, isThenable } from '../values.js';
-import { SPENT, type Definition } from './definition.js';
+import { isIterator, isThenable } from '../values.js';
+import { closedError, type Definition } from './definition.js';
 import { Flights, Purpose, RUN_FAILED } from './flights.js';
 import type { Args, Call } from './keyer.js';
 
@@ -40,10 +39,7 @@ export class Memo {
     const { engine, definition } = this;
     const { tokens } = call;
     const signal = call.place?.signal;
-    if (signal?.aborted) {
-      if (definition.promising) return Promise.reject(signal.reason);
-      throw signal.reason;
-    }
+    if (signal?.aborted) return definition.aborted(signal);
     if (!engine.ready) engine.mend();
     const hash = tokens ? engine.index.hash(tokens) : 0;
     const slot = tokens ? engine.index.find(hash, tokens) : 0;
@@ -102,7 +98,7 @@ export class Memo {
   ): unknown {
     const { engine, definition, self } = this;
     const { fn } = definition;
-    if (this.closed === true) return definition.fail(this.closedError());
+    if (this.closed === true) return definition.fail(closedError(this.definition));
     const args = call === undefined ? (tokens as Args) : call.args;
     const place = call?.place;
     const controller = place === undefined ? undefined : new AbortController();
@@ -149,16 +145,12 @@ export class Memo {
   accept(key: number | Tokens, since: number, value: unknown, args: Args, flags: number): unknown {
     const { engine, definition } = this;
     const { config, cacheIf, clone } = definition;
-    if (isObject(value) && !clone && isIterator(value)) {
-      throw errorIn(config.name, 'UNCACHEABLE', `an iterator ${SPENT}`);
-    }
-    let copy = value;
+    const copy = definition.firstCopy(value);
     let kept = value;
     let weight = 0;
     let deadline = Infinity;
     let now = 0;
     if (!definition.storesAll) {
-      if (clone) copy = clone(value);
       if (key === 0) return copy;
       // The original may share parts with an argument, or with whatever the function keeps.
       if (clone) kept = clone(value);
@@ -185,7 +177,7 @@ export class Memo {
     const flight = (this.flights ??= new Flights(this)).start(...run);
     const purpose = run[6];
     const answer = purpose === Purpose.Miss && flight.run.join(flight.call?.place?.signal);
-    if (this.closed) this.flights.cancel(flight, this.closedError());
+    if (this.closed) this.flights.cancel(flight, closedError(this.definition));
     return answer;
   }
 
@@ -242,9 +234,5 @@ export class Memo {
       this.deferred--;
       this.onIdle?.();
     });
-  }
-
-  closedError(): MemokitError {
-    return errorIn(this.definition.config.name, 'CLOSED', 'the cache has been closed.');
   }
 }

@@ -1,8 +1,9 @@
-import { announce } from '../hook.js';
+import { announce, type Announced } from '../hook.js';
 import { Definition, type Fn } from './definition.js';
 import { createHandle } from './handle.js';
 import { Memo } from './memo.js';
 import { Scopes } from './scopes.js';
+import type { Store, StoreRules } from './store-types.js';
 import type { ArgsOf, Memoizable, Memoized, MemoizeOptions, ResultOf } from './types.js';
 import { wrapperFor } from './wrappers.js';
 
@@ -23,14 +24,21 @@ export function memoize<
   Key = ArgsOf<F>,
   Context = undefined,
   Owner extends object = never,
+  Where extends Store | undefined = undefined,
+  Stored = unknown,
 >(
   fn: F,
-  options?: MemoizeOptions<ArgsOf<F>, Awaited<ResultOf<F>>, Key, Context, Owner>,
-): Memoized<F, Key, Context, Owner> {
+  options?: MemoizeOptions<ArgsOf<F>, Awaited<ResultOf<F>>, Key, Context, Owner, Where, Stored> &
+    StoreRules<Where>,
+): Memoized<F, Key, Context, Owner, Where> {
   const definition = new Definition(fn as unknown as Fn, options);
   let wrapper: Fn;
-  let cache: { clear(): void };
-  if (definition.options.scope) {
+  let cache: object;
+  const external = definition.attach();
+  if (external) {
+    wrapper = (...args) => external.call(undefined, args);
+    cache = external.handle(undefined);
+  } else if (definition.options.scope) {
     const scopes = new Scopes(definition, undefined);
     wrapper = (...args) => scopes.call(args);
     cache = scopes.handle;
@@ -39,11 +47,11 @@ export function memoize<
     wrapper = wrapperFor(memo);
     cache = createHandle(definition, (operation) => operation(memo));
   }
-  announce(cache);
+  announce(external ?? (cache as Announced));
   return Object.defineProperties(dressAs(fn, wrapper), {
     cache: { value: cache, configurable: true },
     wrapped: { value: fn, configurable: true },
-  }) as unknown as Memoized<F, Key, Context, Owner>;
+  }) as unknown as Memoized<F, Key, Context, Owner, Where>;
 }
 
 /** Gives `wrapper` the name and length of `fn`. */

@@ -2,6 +2,7 @@ import type { CommonOptions, EvictionReason } from '../engine/config.js';
 import type { CacheInfo } from '../engine/info.js';
 import type { Duration } from '../options/duration.js';
 import type { PolicyFactory } from '../policies/policy.js';
+import type { StoreUse } from './store-types.js';
 
 /** A function that does not use `this`. */
 export type Memoizable = (this: void, ...args: never) => unknown;
@@ -108,7 +109,10 @@ export interface MemoizeOptions<
   Key = Args,
   Context = undefined,
   Owner = never,
-> extends SharedOptions<Args, Value, Key, Context, Owner> {
+  Where = undefined,
+  Stored = unknown,
+>
+  extends SharedOptions<Args, Value, Key, Context, Owner>, StoreUse<Value, Where, Stored> {
   /** Read on every call and added to the key: a tenant, a locale, a setting. */
   context?: (() => Context) | undefined;
 }
@@ -175,6 +179,12 @@ export interface Cache<
   close: () => void;
 }
 
+/** The cache of a function with a `store`. Arguments are not stored, so entries cannot be listed. */
+export type StoredCache<Args extends unknown[] = unknown[], Result = unknown> = Omit<
+  Cache<Args, Result, unknown, unknown>,
+  'deleteIf' | 'entries' | 'keys' | 'values'
+>;
+
 /** The caches of a function with a `scope`: one for each owner. */
 export interface ScopedCache<Owner, OwnCache> {
   /** The cache of one owner. */
@@ -188,9 +198,17 @@ export type CacheFor<Args extends unknown[], Result, Key, Context, Owner> = [Own
   : ScopedCache<Owner, Cache<Args, Result, Key, Context>>;
 
 /** What `memoize` returns for a function of type `F`. */
-export type Memoized<F, Key = ArgsOf<F>, Context = undefined, Owner = never> = Callable<F> & {
+export type Memoized<
+  F,
+  Key = ArgsOf<F>,
+  Context = undefined,
+  Owner = never,
+  Where = undefined,
+> = Callable<F> & {
   /** Inspects and changes what is remembered. */
-  readonly cache: CacheFor<ArgsOf<F>, ResultOf<F>, Key, Context, Owner>;
+  readonly cache: [Where] extends [undefined]
+    ? CacheFor<ArgsOf<F>, ResultOf<F>, Key, Context, Owner>
+    : StoredCache<ArgsOf<F>, ResultOf<F>>;
   /** The original function. */
   readonly wrapped: F;
 };

@@ -4,13 +4,21 @@ import type { EnginePolicy, Policy, PolicyFactory, PolicyLimits } from './policy
 
 export const POLICY_METHODS = ['add', 'hit', 'remove', 'victim'] as const;
 
+/** What is wrong with an object that a policy factory returned, if anything. */
+export function missingMethod(policy: unknown): string | undefined {
+  return POLICY_METHODS.find(
+    (method) => typeof (policy as Partial<Policy> | undefined)?.[method] !== 'function',
+  );
+}
+
 /**
- * Stands between the engine and a user's policy. At the first fault it throws `POLICY` and puts
- * `lru` in the policy's place; the engine, finding its work interrupted, adds its entries again.
+ * Stands between the engine and a user's policy. At the first fault it puts `lru` in the policy's
+ * place, so that the engine's change completes, and keeps the error for the engine to throw then.
  */
 export class Guard implements EnginePolicy {
   /** True while the user's code runs, when the engine is halfway through a change. */
   busy = false;
+  private fault: MemokitError | undefined;
   private policy: Policy;
   private readonly slots = new Set<number>();
 
@@ -20,9 +28,7 @@ export class Guard implements EnginePolicy {
     private readonly name: string,
   ) {
     this.policy = factory(limits);
-    const missing = POLICY_METHODS.find(
-      (method) => typeof (this.policy as Policy | undefined)?.[method] !== 'function',
-    );
+    const missing = missingMethod(this.policy);
     if (missing) {
       const problem = `policy must return an object with ${POLICY_METHODS.join(', ')}; ${missing} is missing.`;
       throw errorIn(name, 'INVALID_OPTION', problem);
@@ -30,8 +36,8 @@ export class Guard implements EnginePolicy {
   }
 
   add(slot: number, hash: number): void {
-    this.ask('add', slot, hash);
     this.slots.add(slot);
+    this.ask('add', slot, hash);
   }
 
   hit(slot: number): void {
@@ -39,18 +45,26 @@ export class Guard implements EnginePolicy {
   }
 
   remove(slot: number): void {
-    this.ask('remove', slot);
     this.slots.delete(slot);
+    this.ask('remove', slot);
   }
 
   victim(): number {
     const slot = this.ask('victim') as number;
     if (this.slots.has(slot)) return slot;
-    throw this.retire(`victim() returned ${describe(slot)}, which is not the slot of an entry`);
+    this.retire(`victim() returned ${describe(slot)}, which is not the slot of an entry`);
+    return this.policy.victim();
   }
 
   clear(): void {
     for (const slot of this.slots) this.remove(slot);
+  }
+
+  /** Throws the policy's fault, once. */
+  raise(): void {
+    const { fault } = this;
+    this.fault = undefined;
+    if (fault) throw fault;
   }
 
   private ask(method: keyof Policy, ...args: number[]): unknown {
@@ -58,16 +72,17 @@ export class Guard implements EnginePolicy {
     try {
       return this.policy[method](...(args as [number, number]));
     } catch (cause) {
-      throw this.retire(`${method}() threw`, { cause });
+      return this.retire(`${method}() threw`, { cause });
     } finally {
       this.busy = false;
     }
   }
 
-  private retire(fault: string, options?: { cause: unknown }): MemokitError {
-    this.slots.clear();
-    this.policy = new Queue(this.limits.maxSize);
+  private retire(fault: string, options?: { cause: unknown }): void {
+    const queue = new Queue(this.limits.maxSize);
+    for (const slot of this.slots) queue.add(slot);
+    this.policy = queue;
     const problem = `the policy's ${fault}. This cache now uses lru; find the fault with checkPolicy from memokit/testing.`;
-    return errorIn(this.name, 'POLICY', problem, options);
+    this.fault ??= errorIn(this.name, 'POLICY', problem, options);
   }
 }

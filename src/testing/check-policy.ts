@@ -1,7 +1,7 @@
 import { describe, MemokitError } from '../errors.js';
 import { GOLDEN, lastingHash, mix } from '../keys/hash.js';
 import { invalid } from '../options/check.js';
-import { POLICY_METHODS } from '../policies/guard.js';
+import { missingMethod, POLICY_METHODS } from '../policies/guard.js';
 import type { Policy, PolicyFactory, PolicyLimits } from '../policies/policy.js';
 
 const RULES = {
@@ -11,7 +11,7 @@ const RULES = {
   apart: 'each call of the factory makes a policy with state of its own',
 };
 
-/** `squeeze` evicts as a weight bound does, and `reserve` takes a slot as a run in flight does. */
+/** `squeeze` evicts as a weight bound does, and `reserve` takes slots as runs in flight do. */
 const ACTIONS = ['use', 'use', 'use', 'use', 'use', 'delete', 'squeeze', 'reserve'] as const;
 
 interface Step {
@@ -41,9 +41,9 @@ class Driver {
   ) {
     const { maxSize, maxWeight } = limits;
     const call = `${name} = factory({ maxSize: ${maxSize}, maxWeight: ${maxWeight} })`;
-    this.policy = this.attempt(call, () => factory({ maxSize, maxWeight }));
-    const made = this.policy as Partial<Policy> | undefined;
-    if (POLICY_METHODS.some((method) => typeof made?.[method] !== 'function')) this.breach('shape');
+    this.policy = this.attempt(call, () => factory({ maxSize, maxWeight }), 'shape');
+    const missing = missingMethod(this.policy);
+    if (missing) this.breach('shape', `returned ${describe(this.policy)}, without ${missing}`);
   }
 
   take({ action, key }: Step): void {
@@ -52,7 +52,7 @@ class Driver {
       if (slot) this.attempt(`${this.name}.hit(${slot})`, () => this.policy.hit(slot));
       else this.add(key);
     } else if (action === 'delete') this.remove(key);
-    else if (action === 'reserve') this.slotsMade++;
+    else if (action === 'reserve') this.slotsMade += key % 7 ? 1 : 5000;
     else if (this.limits.maxWeight < Infinity && this.slots.size > 1) this.evict();
   }
 
@@ -61,18 +61,21 @@ class Driver {
   }
 
   private add(key: number): void {
+    const { maxSize, maxWeight } = this.limits;
+    if (maxSize === 0) return;
     const slot = this.free.pop() ?? ++this.slotsMade;
-    const hash = lastingHash([key]);
+    // Keys 0 and 1 collide, as any two may.
+    const hash = lastingHash([key || 1]);
     this.slots.set(key, slot);
     this.attempt(`${this.name}.add(${slot}, ${hash})`, () => this.policy.add(slot, hash));
-    if (this.slots.size > this.limits.maxSize) this.evict();
+    // Every entry weighs at least 1.
+    if (this.slots.size > Math.min(maxSize, maxWeight)) this.evict();
   }
 
   private evict(): void {
     const victim = this.attempt(`${this.name}.victim()`, () => this.policy.victim());
-    this.calls[this.calls.length - 1] += ` // returned ${describe(victim)}`;
     for (const [key, slot] of this.slots) if (slot === victim) return this.remove(key);
-    this.breach('victim');
+    this.breach('victim', `returned ${describe(victim)}`);
   }
 
   private remove(key: number): void {
@@ -83,17 +86,17 @@ class Driver {
     this.attempt(`${this.name}.remove(${slot})`, () => this.policy.remove(slot));
   }
 
-  private attempt<T>(call: string, action: () => T): T {
+  private attempt<T>(call: string, action: () => T, rule: Breach['rule'] = 'total'): T {
     this.calls.push(call);
     try {
       return action();
     } catch (cause) {
-      this.calls[this.calls.length - 1] += ' // threw';
-      this.breach('total', cause);
+      this.breach(rule, `threw ${describe((cause as Error | undefined)?.message ?? cause)}`, cause);
     }
   }
 
-  private breach(rule: Breach['rule'], cause?: unknown): never {
+  private breach(rule: Breach['rule'], outcome: string, cause?: unknown): never {
+    this.calls[this.calls.length - 1] += ` // ${outcome}`;
     throw { rule, calls: this.calls, cause } satisfies Breach;
   }
 }
@@ -140,9 +143,11 @@ function stepsFor(seed: number, size: number, caches: number): Step[] {
   const below = (bound: number): number => ((seed = mix(seed, 1, GOLDEN)) >>> 8) % bound;
   // Some runs only use keys, as most caches do; others mix in all else that can happen.
   const kinds = below(3) ? ACTIONS.length : 1;
-  return Array.from({ length: 40 + 12 * size }, () => ({
+  // And in some the keys all fit, so that each is hit hundreds of times.
+  const isHot = kinds === 1 && size === 1 && below(2) === 0;
+  return Array.from({ length: isHot ? 1200 : 40 + 12 * size }, () => ({
     action: ACTIONS[below(kinds)],
-    key: below(2 * size + 2),
+    key: isHot ? 0 : below(2 * size + 2),
     cache: below(caches),
   }));
 }
@@ -158,7 +163,7 @@ const MOST_CALLS_SHOWN = 30;
 export function checkPolicy(factory: PolicyFactory): void {
   if (typeof factory !== 'function') throw invalid('', 'a policy', 'a factory function', factory);
   for (const caches of [1, 2]) {
-    for (const size of [1, 2, 3, 8, 50]) {
+    for (const size of [0, 1, 2, 3, 8, 50]) {
       for (let seed = 1; seed <= 20; seed++) {
         const limits =
           seed % 4
@@ -174,7 +179,7 @@ export function checkPolicy(factory: PolicyFactory): void {
         const hidden = calls.length - MOST_CALLS_SHOWN;
         if (hidden > 1) calls.splice(1, hidden, `// ${hidden} more calls`);
         const message = `The policy broke the rule that ${broken}:\n  ${calls.join('\n  ')}`;
-        throw new MemokitError('POLICY', message, rule === 'total' ? { cause } : undefined);
+        throw new MemokitError('POLICY', message, cause === undefined ? undefined : { cause });
       }
     }
   }

@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { optimalHits } from '../../bench/hits/optimum.js';
+import { temporaryFolder } from '../support/processes.js';
 import { ROOT } from '../support/tools.js';
 
 it('finds the optimum that trying every choice finds', () => {
@@ -23,8 +23,7 @@ it('finds the optimum that trying every choice finds', () => {
 });
 
 function replay(files, ...flags) {
-  const folder = mkdtempSync(join(tmpdir(), 'memokit-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const folder = temporaryFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
   const options = { encoding: 'utf8', env: { ...process.env, INIT_CWD: folder } };
   return {

@@ -1,16 +1,23 @@
 import { spawnSync } from 'node:child_process';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { temporaryFolder } from '../support/processes.js';
 import { ROOT } from '../support/tools.js';
 
-const demo = (folder) =>
+const demo = (folder, DEMO_STORE) =>
   spawnSync(process.execPath, ['build/demo/main.js', folder], {
     cwd: ROOT,
     encoding: 'utf8',
-    env: { ...process.env, INIT_CWD: ROOT },
+    env: { ...process.env, INIT_CWD: ROOT, DEMO_STORE },
   });
 
-it('prints both times and the statistics', () => {
-  const { status, stdout } = demo('demo');
+it('prints both times and the statistics, and answers from disk the second time', () => {
+  const file = join(temporaryFolder(), 'demo.db');
+  const { status, stdout } = demo('demo', file);
+  expect([stdout, demo('demo', file).stdout]).toEqual([
+    expect.stringMatching(/had to compute/),
+    expect.stringMatching(/computed nothing/),
+  ]);
   expect(status).toBe(0);
   expect(stdout).toMatch(/without a cache +\d+ ms\nwith memoize +\d+ ms.*are equal.*hits: [1-9]/s);
 });

@@ -1,13 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -17,12 +9,14 @@ import { ROOT } from '../support/tools.js';
 const temporary = mkdtempSync(join(tmpdir(), 'memokit-'));
 const repository = join(temporary, 'repository');
 const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+// Installing from git builds the development dependencies, of which one may be compiled.
+const env = { ...process.env, JOBS: 'max', CFLAGS: '-O0', CXXFLAGS: '-O0' };
 let tarball;
 let project;
 
 function run(cwd, command, ...args) {
   try {
-    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' }).trim();
+    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe', env }).trim();
   } catch (error) {
     throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
   }
@@ -79,6 +73,17 @@ it('loads where require cannot take an ES module', () => {
   );
 });
 
+it('gives the install command where there is no SQLite driver, and still answers', () => {
+  const script = `
+    const store = require('memokit/sqlite').sqlite(':memory:');
+    const onError = (error) => console.log(error.message);
+    console.log(require('memokit').memoize(() => 'answer', { store, name: 'f', onError })());`;
+  const flags = process.getBuiltinModule('node:sqlite') ? ['--no-experimental-sqlite'] : [];
+  expect(run(project, process.execPath, ...flags, '-e', script)).toMatch(
+    /npm install better-sqlite3@12\.\nanswer$/,
+  );
+});
+
 it('installs from a git URL', { timeout: 240_000 }, () => {
   expect(imported(install('cloned', `git+${pathToFileURL(repository)}`))).toBe('1');
 });
@@ -127,5 +132,7 @@ it('bundles for a browser, without what is not imported', () => {
   ]) {
     expect([bundle(name).includes(trace), alone.includes(trace)]).toEqual([true, false]);
   }
-  expect(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies).toBeUndefined();
+  expect(bundle('memoize, cached, cacheOf, CacheMap, adaptive')).not.toMatch(
+    /node_modules\/(?!memokit)/,
+  );
 });

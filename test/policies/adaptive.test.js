@@ -58,3 +58,45 @@ it.each([100, 1_000_000])(
     expect([lastUses.gapBefore(64, 123), lastUses.gapBefore(64, 456)]).toEqual([128, TIME_MASK]);
   },
 );
+
+it.each([
+  [
+    'edit distance',
+    128,
+    [60, 60],
+    (f) => (i, j) => (i && j ? f(i - 1, j) + f(i, j - 1) + f(i - 1, j - 1) : 1),
+  ],
+  ['Fibonacci', 4, [35], (f) => (n) => (n < 2 ? n : f(n - 1) + f(n - 2))],
+  [
+    'coin change',
+    50,
+    [600],
+    (f) => (n) => (n > 0 ? Math.min(...[1, 5, 10, 25].map((coin) => f(n - coin))) : 0),
+  ],
+])('computes nothing twice in a recursion that fits lru: %s', (_, maxSize, args, define) => {
+  const seen = new Set();
+  const step = define((...args) => f(...args));
+  const once = (...args) => {
+    if (seen.has(String(args))) throw new Error(`${args} was computed twice`);
+    seen.add(String(args));
+    return step(...args);
+  };
+  const f = memoize(once, { maxSize, policy: adaptive });
+  f(...args);
+  expect(f.cache.info().evictions).toBeGreaterThan(0);
+});
+
+it.each([8, 128, 1000])(
+  'becomes lru for batches of exactly its size %i, and stops being so for a long loop',
+  (maxSize) => {
+    const batches = Array.from(
+      { length: 400 * maxSize },
+      (_, i) => Math.floor(i / maxSize / 2) * maxSize + (i % maxSize),
+    );
+    const loop = batches.map((_, i) => -1 - (i % (5 * maxSize)));
+    const options = { maxSize, policy: adaptive };
+    const alone = ratio(batches, options);
+    expect(alone).toBeGreaterThan(45);
+    expect(2 * ratio([...batches, ...loop], options) - alone).toBeGreaterThan(8);
+  },
+);

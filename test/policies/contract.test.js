@@ -130,6 +130,18 @@ describe("a user's policy", () => {
     );
   });
 
+  it.each([(cache) => cache.clear(), (cache) => cache.deleteIf(() => true)])(
+    'cannot stop an invalidation (%#)',
+    (invalidate) => {
+      const onEvict = vi.fn();
+      const f = memoize((n) => n, { policy: altered({ remove: fail }), onEvict });
+      [1, 2, 3].forEach((n) => f(n));
+      invalidate(f.cache);
+      expect([f.cache.info().size, onEvict.mock.calls.length]).toEqual([0, 3]);
+      expect([thrownBy(() => f(1)).code, f(1)]).toEqual(['POLICY', 1]);
+    },
+  );
+
   it('is refused at once if it lacks a method', () => {
     expect(() => new CacheMap({ policy: () => ({ add() {} }) })).toThrow(/hit is missing/);
     expect(() => new CacheMap({ policy() {} })).toThrow(/add is missing/);
@@ -137,9 +149,13 @@ describe("a user's policy", () => {
 
   describe('under checkPolicy', () => {
     const shared = secondChance();
+    const overflowing = () => {
+      let hits = 0;
+      return altered({ hit: () => ++hits > 255 && fail() })();
+    };
     it.each([
       ['a missing method', () => ({ add() {} }), /returns an object with the methods/, 1],
-      ['a factory that throws', fail, /no method throws/, 1],
+      ['a factory that throws', fail, /factory returns[^]*threw "mine"/, 1],
       ['a throw', altered({ hit: fail }), /no method throws:[^]*a.hit\(1\) \/\/ threw/, 3],
       [
         'a wrong victim',
@@ -149,6 +165,13 @@ describe("a user's policy", () => {
       ],
       ['a forgotten remove', altered({ remove() {} }), /victim\(\) returns the slot/, 12],
       ['a guess at slot numbers', altered({ victim: () => 1 }), /victim\(\) returns the slot/, 8],
+      [
+        'slots kept in a byte',
+        altered({ add: (sound, slot) => sound.add(slot & 255) }),
+        /victim\(\) returns/,
+        12,
+      ],
+      ['a counter that overflows', overflowing, /no method throws[^]*more calls/, 31],
       ['shared state', () => shared, /state of its own/, 10],
     ])('shows %s in a short sequence', (_, policy, rule, mostCalls) => {
       const { code, message } = thrownBy(() => checkPolicy(policy));

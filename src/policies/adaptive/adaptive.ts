@@ -1,6 +1,7 @@
 import { capacityFor, grown, NO_INTS } from '../../columns.js';
 import { builtIn, type EnginePolicy, type PolicyFactory } from '../policy.js';
 import { linkBefore, unlink } from '../ring.js';
+import { Doubt } from './doubt.js';
 import { History, MOST_USES, TIME_MASK } from './history.js';
 
 /** The three LRU rings. Each passes through the node of its number, so slot n is node n + 2. */
@@ -32,6 +33,8 @@ const STEP = 2;
 const USES_BEFORE_AGEING = 40;
 /** How far behind LRU, as a share of the size, is more than chance. */
 const TOLERATED_REGRET = 1 / 8;
+/** So many hits that LRU would have missed, with no call for a larger window, call for a smaller one. */
+const CLEAR_LEAD = 64;
 /** A victim idle this many times longer than a candidate's last gap has had its day. */
 const IDLE_FACTOR = 2;
 
@@ -55,9 +58,12 @@ class Adaptive implements EnginePolicy {
   private size = 0;
   private windowLimit = 1;
   private protectedLimit = 0;
+  /** The window is the whole cache, because nothing less has kept up with LRU or is safe to try. */
+  private isLru = false;
+  private readonly doubt = new Doubt();
   private now = 0;
   private usesSinceAgeing = 0;
-  /** Misses that LRU would have hit, less hits that it would have missed. */
+  /** Misses that LRU would have hit, less hits that it would have missed. A miss ends any lead. */
   private regret = 0;
 
   constructor(private readonly maxSize: number) {}
@@ -72,13 +78,15 @@ class Adaptive implements EnginePolicy {
     this.entries[2 * node + 1] = (now << Facts.TimeShift) | (uses * Facts.OneUse) | Area.Window;
     linkBefore(this.links, Area.Window, node);
     this.inWindow++;
-    if (++this.count > this.size) this.size = this.count;
+    // The newcomer may not fit, so it is not counted yet.
+    this.size = Math.max(this.size, this.count++);
     if (++this.usesSinceAgeing >= USES_BEFORE_AGEING * this.size) this.age();
-    if (history !== undefined) this.steer(hash, history);
-    else {
-      this.setWindow(this.size * LEAST_SHARE);
-      this.trimWindow();
-    }
+    if (history !== undefined) return this.steer(hash, history);
+    // Slots are taken before the function runs, so one ahead of the count shows recursion. There one
+    // early miss can cause many more, and there is no way back to LRU's order.
+    this.isLru ||= slot > this.count;
+    this.setWindow(this.size * LEAST_SHARE);
+    this.trimWindow();
   }
 
   hit(slot: number): void {
@@ -93,7 +101,7 @@ class Adaptive implements EnginePolicy {
     const area: Area = facts & Facts.Area;
     // Hits in the window come in bursts, which say little of how popular a key will stay.
     if (area !== Area.Window) {
-      this.regret += ((size - age) & -this.regret) >> 31;
+      this.regret += (size - age) >> 31;
       // The protected area may overflow until the next eviction, which spares a hit the work.
       if (area === Area.Probation) {
         this.inProtected++;
@@ -138,6 +146,7 @@ class Adaptive implements EnginePolicy {
     }
     const hash = this.entries[2 * loser];
     (loser === candidate ? history.leftWindow : history.leftMain).add(hash);
+    if (this.isLru) this.doubt.evicted(hash);
     history.lastUses.add(hash, this.lastUseOf(loser));
     return loser - NODE_OFFSET;
   }
@@ -155,18 +164,31 @@ class Adaptive implements EnginePolicy {
 
   /** Gives room to the side that would have kept a key that has come back. */
   private steer(hash: number, history: History): void {
+    const gap = history.lastUses.gapBefore(this.now, hash);
+    if (this.isLru) {
+      this.isLru = !this.doubt.missed(hash, gap > this.size && gap !== TIME_MASK);
+      this.regret = 0;
+      return;
+    }
     let change = history.leftWindow.take(hash) ? STEP : history.leftMain.take(hash) ? -STEP : 0;
-    // Ghosts see only just past the window's edge. This sees reuse at any distance that LRU would catch.
-    if (history.lastUses.gapBefore(this.now, hash) <= this.size) {
+    if (change > 0 || gap <= this.size) this.regret = Math.max(this.regret, 0);
+    // Ghosts see only just past each side's edge. The regret sees reuse at any distance.
+    if (gap <= this.size) {
       if (this.regret < this.size * TOLERATED_REGRET + 2) this.regret++;
-      else change += STEP;
+      else if (this.windowLimit < ((this.size * (1 - LEAST_SHARE)) | 0)) change += STEP;
+      else this.isLru = true;
+    } else if (this.regret < -CLEAR_LEAD - this.size * TOLERATED_REGRET) {
+      this.regret++;
+      change -= STEP;
     }
     if (change !== 0) this.setWindow(this.windowLimit + change);
   }
 
   private setWindow(limit: number): void {
     const { size } = this;
-    this.windowLimit = Math.max(Math.min(limit, size * (1 - LEAST_SHARE)) | 0, 1);
+    this.windowLimit = this.isLru
+      ? size
+      : Math.max(Math.min(limit, size * (1 - LEAST_SHARE)) | 0, 1);
     this.protectedLimit = Math.max((size - this.windowLimit) * PROTECTED_SHARE, 0) | 0;
   }
 

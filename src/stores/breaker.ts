@@ -1,0 +1,73 @@
+import { MemokitError } from '../errors.js';
+import type { Driver } from './driver.js';
+import { after, attempt, type Maybe } from './maybe.js';
+
+/** How long a server that has failed is left alone before one call tries it again. */
+const REST = 1000;
+
+/**
+ * Keeps the calls after a failure from waiting for the store too. An embedded database is still
+ * tried each time, but without waiting for locks; a server is tried once in a while.
+ */
+export class Breaker {
+  /** The last failure, until something succeeds. */
+  private failure: MemokitError | undefined;
+  private restUntil = 0;
+
+  constructor(
+    private readonly driver: Driver,
+    private readonly deadline: number,
+    /** If this one is open, so is ours: what cannot be read cannot be written. */
+    private readonly upstream?: Breaker,
+  ) {}
+
+  /** For work that a call can do without. It fails with one and the same error while the cause lasts. */
+  spare<T>(operation: () => Maybe<T>): Maybe<T> {
+    const { driver, failure } = this;
+    const outage = driver.isRemote && this.upstream?.failure;
+    if (outage) return Promise.reject(outage);
+    if (failure && driver.isRemote) {
+      if (performance.now() < this.restUntil) return Promise.reject(failure);
+      this.restUntil = performance.now() + this.deadline + REST;
+    }
+    driver.impatient = failure !== undefined;
+    try {
+      return this.insist(operation);
+    } finally {
+      driver.impatient = false;
+    }
+  }
+
+  /** For work that must be tried in full. It fails with a `MemokitError`. */
+  insist<T>(operation: () => Maybe<T>): Maybe<T> {
+    const succeed = (result: T): T => {
+      this.failure = undefined;
+      return result;
+    };
+    return attempt(
+      () => after(this.driver.isRemote ? this.timed(operation) : operation(), succeed),
+      (cause) => {
+        const error = this.explain(cause);
+        if (this.failure?.message !== error.message) this.failure = error;
+        this.restUntil = performance.now() + REST;
+        throw this.failure;
+      },
+    );
+  }
+
+  private timed<T>(operation: () => Maybe<T>): Promise<T> {
+    let timer: NodeJS.Timeout;
+    return new Promise<T>((resolve, reject) => {
+      const late = (): void =>
+        reject(new Error(`no answer within its deadline of ${this.deadline} ms`));
+      timer = setTimeout(late, this.deadline);
+      Promise.resolve(operation()).then(resolve, reject);
+    }).finally(() => clearTimeout(timer));
+  }
+
+  private explain(cause: unknown): MemokitError {
+    if (cause instanceof MemokitError) return cause;
+    const reason = (cause as Error).message.replace(/\p{Cc}+/gu, ' ');
+    return new MemokitError('STORE', `memokit: ${this.driver.label} failed: ${reason}`, { cause });
+  }
+}

@@ -1,0 +1,20 @@
+/** A result that an embedded database gives at once, and a server later. */
+export type Maybe<T> = T | Promise<T>;
+
+/** `then` for a `Maybe`. It lets one piece of logic stay synchronous on SQLite and wait on a server. */
+export function after<T, U>(value: Maybe<T>, next: (value: T) => Maybe<U>): Maybe<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** `catch` for a `Maybe`. */
+export function attempt<T>(
+  action: () => Maybe<T>,
+  recover: (error: unknown) => Maybe<T>,
+): Maybe<T> {
+  try {
+    const result = action();
+    return result instanceof Promise ? result.catch(recover) : result;
+  } catch (error) {
+    return recover(error);
+  }
+}

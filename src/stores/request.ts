@@ -1,0 +1,62 @@
+import { decode } from '../keys/decode.js';
+import { Encoder } from '../keys/encode.js';
+import { Shapes } from '../keys/shapes.js';
+import { Mark, own, type Tokens } from '../keys/tokens.js';
+import type { Definition } from '../memoize/definition.js';
+import type { Call } from '../memoize/keyer.js';
+import { prefixFor, sha256, spell } from './digest.js';
+
+/** A call, and its key in the store. */
+export interface Request {
+  readonly self: unknown;
+  readonly call: Call;
+  /** Missing if the call goes uncached. */
+  readonly key: string | undefined;
+}
+
+/** Gives the calls of one function their keys in the store. */
+export class Requests {
+  private readonly prefix: string;
+
+  constructor(private readonly definition: Definition) {
+    const { config, options } = definition;
+    this.prefix = prefixFor(config.name, !!options.context, !!options.key);
+  }
+
+  make(self: unknown, call: Call): Request {
+    const { tokens } = call;
+    const key = this.digest(tokens);
+    if (tokens && key === undefined) this.refuse(tokens);
+    // The memory tier keeps these tokens after the function has run, and may have changed its bytes.
+    else if (tokens && this.definition.options.memory) {
+      for (const token of tokens) if (token instanceof Mark) own(token);
+    }
+    return { self, call, key };
+  }
+
+  /** Whether the call would still have its key. See `Keyer.reread` for `ambient`. */
+  keepsKey({ self, call, key }: Request, ambient: boolean): boolean {
+    try {
+      return this.digest(this.definition.keyer.reread(self, call, ambient)) === key;
+    } catch {
+      return false;
+    }
+  }
+
+  private digest(tokens: Tokens | undefined): string | undefined {
+    const text = tokens && spell(tokens);
+    return text === undefined ? undefined : sha256(this.prefix + text);
+  }
+
+  private refuse(tokens: Tokens): void {
+    const part = decode(tokens).findIndex((value) => {
+      const encoder = new Encoder(new Shapes(), false, true);
+      encoder.add(value, 0);
+      return spell(encoder.tokens) === undefined;
+    });
+    this.definition.keyer.refuse(
+      part,
+      'holds a class instance, function or symbol, which no other process could know',
+    );
+  }
+}

@@ -1,0 +1,121 @@
+import { errorIn } from '../errors.js';
+import type { Definition } from '../memoize/definition.js';
+import type { Args } from '../memoize/keyer.js';
+import type { Breaker } from './breaker.js';
+import { decode, encode } from './codec.js';
+import type { Encoded, Row, Table, Write } from './driver.js';
+import { after, attempt, type Maybe } from './maybe.js';
+import type { StoredSettings } from './options.js';
+import type { Backing } from './store.js';
+
+/** A value out of the store. */
+export interface Found {
+  readonly value: unknown;
+  readonly promised: boolean;
+  /** How long ago it expired; negative while it is live. */
+  readonly late: number;
+}
+
+/** A value ready for the store. */
+export type Prepared = Omit<Write, 'ticket' | 'holder' | 'overrides'>;
+
+/** One function's table in terms of values, where the store's troubles become reports. */
+export class Shelf {
+  readonly table: Table;
+  /** The failures that `onError` has heard of, so that one outage is one report. */
+  private readonly reported = new WeakSet<object>();
+
+  constructor(
+    private readonly definition: Definition,
+    private readonly settings: StoredSettings,
+    readonly backing: Backing,
+  ) {
+    const { name, maxSize, maxWeight } = definition.config;
+    this.table = backing.driver.table({ name, version: settings.version, maxSize, maxWeight });
+  }
+
+  /** The clock as it reads. Other processes could not know of a correction for steps back. */
+  now(): number {
+    return this.definition.config.clock.reading();
+  }
+
+  /** Does what a call can do without; gives `undefined` if the store fails. */
+  try<T>(breaker: Breaker, operation: () => Maybe<T>): Maybe<T | undefined> {
+    return attempt<T | undefined>(
+      () => breaker.spare(operation),
+      (error) => {
+        if (this.reported.has(error as object)) return undefined;
+        this.reported.add(error as object);
+        this.definition.config.report(error, 'calls go on without the store');
+      },
+    );
+  }
+
+  /** The value for `key`, unless it expired `tolerance` or longer ago. */
+  load(key: string, tolerance: number): Maybe<Found | undefined> {
+    return after(
+      this.try(this.backing.reads, () => this.table.read(key)),
+      (row) => row && this.open(key, row, tolerance),
+    );
+  }
+
+  /** Runs the user's callbacks on a result and encodes it; `undefined` if it is not to be stored. */
+  prepare(value: unknown, args: Args, promised: boolean): Prepared | undefined {
+    const { config, cacheIf } = this.definition;
+    if (cacheIf && !cacheIf(value, ...args)) return undefined;
+    const weight = config.weightOf(value, args);
+    const ttl = config.deadlineFor(config.ttlOf(value, args), 0);
+    const { grace } = config;
+    if (weight > config.maxWeight || config.maxSize === 0 || ttl + grace === 0) return undefined;
+    const encoded = this.encode(value);
+    return encoded && { ...encoded, promised, weight, now: this.now(), ttl, grace };
+  }
+
+  private open(key: string, row: Row, tolerance: number): Maybe<Found | undefined> {
+    let late = -Infinity;
+    if (row.expiresAt !== Infinity) {
+      const now = row.now ?? this.now();
+      // A row from the future shows that the clock has stepped back, by who knows how much.
+      late = now < row.storedAt ? 0 : now - row.expiresAt;
+    }
+    if (late >= tolerance) return undefined;
+    try {
+      const { codec } = this.settings;
+      const value = codec ? codec.decode(decode(row)) : decode(row);
+      return { value, promised: row.promised, late };
+    } catch (cause) {
+      this.complain('STORE', 'a stored value could not be read, and is dropped', '', cause);
+      return after(
+        this.try(this.backing.writes, () => this.table.discard(key)),
+        () => undefined,
+      );
+    }
+  }
+
+  private encode(value: unknown): Encoded | undefined {
+    const { codec } = this.settings;
+    const { maxValueBytes } = this.backing;
+    let wayOut = ' Return plain data, or give a codec that turns it into such.';
+    try {
+      const encoded = encode(codec ? codec.encode(value) : value);
+      const bytes = Buffer.byteLength(encoded.text);
+      if (bytes <= maxValueBytes) return encoded;
+      wayOut = " Return less, or raise the store's maxValueBytes.";
+      throw new Error(`it takes ${bytes} bytes, and the most is ${maxValueBytes}`);
+    } catch (cause) {
+      this.complain('UNCACHEABLE', 'a result was not stored', wayOut, cause);
+      return undefined;
+    }
+  }
+
+  private complain(
+    code: 'STORE' | 'UNCACHEABLE',
+    what: string,
+    wayOut: string,
+    cause: unknown,
+  ): void {
+    const { name, report } = this.definition.config;
+    const reason = String((cause as Error | undefined)?.message).replace(/\p{Cc}+/gu, ' ');
+    report(errorIn(name, code, `${what}: ${reason}.${wayOut}`, { cause }), what);
+  }
+}

@@ -1,0 +1,85 @@
+import { isBusy, type Connection } from './connection.js';
+
+/** Hits on further keys go unnoted until there is room. They are still hits. */
+const MOST_NOTES = 100_000;
+/** While idle, this many notes are written each `PAUSE` milliseconds: a few percent of a core. */
+const BATCH = 1000;
+const PAUSE = 200;
+
+const unwritten = new Set<Recency>();
+
+function writeAll(): void {
+  for (const recency of unwritten) recency.write();
+}
+
+/** The hits of one function that its eviction order does not yet show, oldest first. */
+export class Recency {
+  private readonly keys = new Set<string>();
+  private timer: NodeJS.Timeout | undefined;
+
+  /** @param markUsed Moves keys to the recent end, inside a transaction. */
+  constructor(
+    private readonly connection: Connection,
+    private readonly markUsed: (keys: string[]) => void,
+  ) {}
+
+  static writeAllOf(connection: Connection): void {
+    for (const recency of unwritten) if (recency.connection === connection) recency.write();
+  }
+
+  note(key: string): void {
+    const { keys } = this;
+    if (keys.delete(key) || keys.size < MOST_NOTES) keys.add(key);
+    if (this.timer !== undefined) return;
+    this.timer = setInterval(() => this.writeInPassing(), PAUSE).unref();
+    if (unwritten.add(this).size === 1) process.on('exit', writeAll);
+  }
+
+  /** Writes all notes, a batch at a time, so that other processes get their turn. */
+  write(): void {
+    while (this.keys.size && this.writeBatch());
+    this.stop();
+  }
+
+  /** Runs `work` in one transaction with all notes written before it. */
+  before<T>(work: () => T): T {
+    while (this.keys.size > BATCH) this.commit(() => {});
+    return this.commit(work);
+  }
+
+  private writeInPassing(): void {
+    this.connection.impatient = true;
+    if (this.keys.size) this.writeBatch();
+    else this.stop();
+    this.connection.impatient = false;
+  }
+
+  private writeBatch(): boolean {
+    try {
+      this.commit(() => {});
+      return true;
+    } catch (error) {
+      // A lock passes. A database that is full or read-only just keeps its old order.
+      if (!isBusy(error)) this.stop();
+      return false;
+    }
+  }
+
+  private commit<T>(work: () => T): T {
+    const batch: string[] = [];
+    for (const key of this.keys) if (batch.push(key) === BATCH) break;
+    const result = this.connection.write(() => {
+      if (batch.length) this.markUsed(batch);
+      return work();
+    });
+    for (const key of batch) this.keys.delete(key);
+    return result;
+  }
+
+  private stop(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+    this.keys.clear();
+    if (unwritten.delete(this) && !unwritten.size) process.off('exit', writeAll);
+  }
+}

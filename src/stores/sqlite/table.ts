@@ -1,0 +1,280 @@
+import { hash } from 'node:crypto';
+import type { Lease, Row, Table, TableSpec, Ticket, Write, Written } from '../driver.js';
+import type { Connection } from './connection.js';
+import { Recency } from './recency.js';
+
+/** A run that outlasts this many invalidations of its function is taken as beaten. */
+const INVALIDATIONS_KEPT = 10_000;
+
+/** A function's row, read at the start of a transaction and written back at its end. */
+interface Totals {
+  size: number;
+  weight: number;
+  uses: number;
+  tick: number;
+  /** The log of invalidations is complete after this tick. */
+  floor: number;
+}
+
+type Stored = [
+  codec: string,
+  checksum: number,
+  text: string,
+  promised: number,
+  storedAt: number,
+  expiresAt: number | null,
+];
+
+const orNull = (time: number): number | null => (time === Infinity ? null : time);
+
+/** Processes that share a file share a machine, and so a clock: leases go by `Date.now`. */
+export class SqliteTable implements Table {
+  /** As JSON, since a name may hold a NUL or a lone surrogate. */
+  private readonly name: string;
+  /** From the name, so that reading needs no lookup, and a rollback cannot give it to another. */
+  private readonly id: number;
+  private readonly recency: Recency;
+
+  constructor(
+    private readonly db: Connection,
+    private readonly spec: TableSpec,
+  ) {
+    this.name = JSON.stringify(spec.name);
+    this.id = parseInt(hash('sha256', this.name).slice(0, 13), 16);
+    this.recency = new Recency(db, (keys) => this.markUsed(keys));
+  }
+
+  read(key: string): Row | undefined {
+    const sql =
+      'SELECT codec, checksum, value, promised, stored_at, expires_at FROM memokit_entries WHERE function = ? AND key = ? AND version = ?';
+    const row = this.db.read(() => this.db.get<Stored>(sql, this.id, key, this.spec.version));
+    if (!row) return undefined;
+    const [codec, checksum, text, promised, storedAt, expiresAt] = row;
+    return {
+      codec,
+      checksum,
+      text,
+      promised: promised === 1,
+      storedAt,
+      expiresAt: expiresAt ?? Infinity,
+    };
+  }
+
+  touch(key: string): void {
+    this.recency.note(key);
+  }
+
+  look(key: string): { ticket: Ticket; source: string | undefined } {
+    return this.db.read(() => ({ ticket: this.readTotals().tick, source: this.leaseOn(key) }));
+  }
+
+  claim(key: string, lease: Lease): { ticket: Ticket; granted: boolean } {
+    // Waiters ask often, and must not take the write lock to hear no.
+    const seen = this.look(key);
+    if (seen.source !== undefined) return { ticket: seen.ticket, granted: false };
+    return this.db.write(() => {
+      const granted = this.leaseOn(key) === undefined;
+      if (granted) {
+        const sql = 'INSERT OR REPLACE INTO memokit_leases VALUES (?, ?, ?, ?, ?, ?)';
+        const { holder, source, duration } = lease;
+        this.db.run(sql, this.id, key, this.spec.version, holder, source, Date.now() + duration);
+      }
+      return { ticket: this.readTotals().tick, granted };
+    });
+  }
+
+  renew(key: string, { holder, duration }: Lease): void {
+    const sql =
+      'UPDATE memokit_leases SET expires_at = ? WHERE function = ? AND key = ? AND holder = ?';
+    this.db.write(() => this.db.run(sql, Date.now() + duration, this.id, key, holder));
+  }
+
+  release(key: string, holder: string): void {
+    this.db.write(() => this.endLease(key, holder));
+  }
+
+  isBeaten(key: string, ticket: Ticket): boolean {
+    return this.db.read(() => this.wasInvalidated(key, ticket));
+  }
+
+  write(key: string, entry: Write): Written {
+    return this.recency.before(() =>
+      this.withTotals((totals) => {
+        const counts = { evictions: 0, expirations: 0 };
+        const { ticket, holder, now } = entry;
+        if (holder !== undefined && !this.endLease(key, holder)) return counts;
+        if (ticket !== undefined && this.wasInvalidated(key, ticket)) return counts;
+        const sql =
+          'SELECT id, version = ?, expires_at <= ? OR (expires_at IS NOT NULL AND stored_at > ?) FROM memokit_entries WHERE function = ? AND key = ?';
+        const old = this.db.get<number[]>(sql, this.spec.version, now, now, this.id, key);
+        if (entry.overrides) this.invalidate(key, totals);
+        else if (old?.[1] && !old[2]) return counts;
+        if (old && this.drop(old[0], totals) <= now) counts.expirations++;
+        this.insert(key, entry, totals);
+        const { maxSize, maxWeight } = this.spec;
+        while (totals.size > maxSize || (totals.weight > maxWeight && totals.size > 1)) {
+          const oldest = 'SELECT entry FROM memokit_uses WHERE function = ? ORDER BY used LIMIT 1';
+          const [victim] = this.db.get<[number]>(oldest, this.id) ?? [];
+          if (victim === undefined) throw new Error('its bookkeeping is malformed');
+          counts[this.drop(victim, totals) <= now ? 'expirations' : 'evictions']++;
+        }
+        return counts;
+      }),
+    );
+  }
+
+  discard(key: string): void {
+    this.db.write(() => this.withTotals((totals) => this.dropKey(key, totals)));
+  }
+
+  delete(key: string, now: number): { ticket: Ticket; found: boolean } {
+    return this.db.write(() =>
+      this.withTotals((totals) => {
+        const wasRunning = this.leaseOn(key) !== undefined;
+        this.invalidate(key, totals);
+        return { found: this.dropKey(key, totals) > now || wasRunning, ticket: totals.tick };
+      }),
+    );
+  }
+
+  clear(): void {
+    this.db.write(() =>
+      this.withTotals((totals) => {
+        for (const table of ['entries', 'uses', 'leases', 'invalidations']) {
+          this.db.run(`DELETE FROM memokit_${table} WHERE function = ?`, this.id);
+        }
+        totals.size = totals.weight = 0;
+        totals.floor = ++totals.tick;
+      }),
+    );
+  }
+
+  prune(now: number): { count: number; next: number } {
+    const { db, id } = this;
+    const dead = 'SELECT id FROM memokit_entries WHERE function = ? AND dead_at <= ? LIMIT 1000';
+    const pruneSome = (totals: Totals): number =>
+      db.all<[number]>(dead, id, now).map(([entry]) => this.drop(entry, totals)).length;
+    let count = 0;
+    // A batch at a time, so that other processes get their turn.
+    for (let some; (some = db.write(() => this.withTotals(pruneSome)));) count += some;
+    return db.write(() => {
+      db.run('DELETE FROM memokit_leases WHERE function = ? AND expires_at <= ?', id, Date.now());
+      const soonest =
+        'SELECT min(dead_at) FROM memokit_entries WHERE function = ? AND dead_at IS NOT NULL';
+      return { count, next: (db.get<[number | null]>(soonest, id)?.[0] ?? Infinity) - now };
+    });
+  }
+
+  totals(): Totals {
+    return this.db.read(() => this.readTotals());
+  }
+
+  changes(ticket: Ticket | undefined): { ticket: Ticket; keys?: string[] } {
+    return this.db.read(() => {
+      const { tick } = this.readTotals();
+      if (ticket === undefined) return { ticket: tick };
+      const sql =
+        'SELECT key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ?';
+      const keys = this.db.all<[string]>(sql, this.id, ticket, tick).map(([key]) => key);
+      // Each tick has one key, unless it was a clear or the log has been cut.
+      return keys.length === tick - ticket ? { ticket: tick, keys } : { ticket: tick };
+    });
+  }
+
+  private readTotals(): Totals {
+    const sql = 'SELECT size, weight, uses, tick, floor FROM memokit_functions WHERE id = ?';
+    const [size, weight, uses, tick, floor] = this.db.get<number[]>(sql, this.id) ?? [
+      0, 0, 0, 0, 0,
+    ];
+    return { size, weight, uses, tick, floor };
+  }
+
+  private withTotals<T>(work: (totals: Totals) => T): T {
+    const totals = this.readTotals();
+    const result = work(totals);
+    const { size, weight, uses, tick, floor } = totals;
+    const sql = 'INSERT OR REPLACE INTO memokit_functions VALUES (?, ?, ?, ?, ?, ?, ?)';
+    this.db.run(sql, this.id, this.name, size, size && weight, uses, tick, floor);
+    return result;
+  }
+
+  private markUsed(keys: string[]): void {
+    const sql =
+      'UPDATE memokit_uses SET used = ? WHERE entry = (SELECT id FROM memokit_entries WHERE function = ? AND key = ?)';
+    this.withTotals((totals) => {
+      for (const key of keys) this.db.run(sql, ++totals.uses, this.id, key);
+    });
+  }
+
+  private insert(key: string, entry: Write, totals: Totals): void {
+    const { db, id } = this;
+    const { now, ttl, grace, weight } = entry;
+    db.run(
+      'INSERT INTO memokit_entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
+      ...[id, key, this.spec.version, Number(entry.promised), weight],
+      ...[
+        now,
+        orNull(now + ttl),
+        orNull(now + ttl + grace),
+        entry.codec,
+        entry.checksum,
+        entry.text,
+      ],
+    );
+    db.run(
+      'INSERT OR REPLACE INTO memokit_uses VALUES (last_insert_rowid(), ?, ?)',
+      id,
+      ++totals.uses,
+    );
+    totals.size++;
+    totals.weight += weight;
+  }
+
+  /** Removes an entry, and returns when it would have been past use. */
+  private drop(entry: number, totals: Totals): number {
+    const sql = 'DELETE FROM memokit_entries WHERE id = ? RETURNING weight, dead_at';
+    const [[weight, deadAt] = [0, null]] = this.db.all<[number, number | null]>(sql, entry);
+    this.db.run('DELETE FROM memokit_uses WHERE entry = ?', entry);
+    totals.size--;
+    totals.weight -= weight;
+    return deadAt ?? Infinity;
+  }
+
+  /** Like `drop`; `-Infinity` if there was no entry of this version. */
+  private dropKey(key: string, totals: Totals): number {
+    const sql = 'SELECT id, version = ? FROM memokit_entries WHERE function = ? AND key = ?';
+    const found = this.db.get<number[]>(sql, this.spec.version, this.id, key);
+    const deadAt = found && this.drop(found[0], totals);
+    return found?.[1] ? (deadAt as number) : -Infinity;
+  }
+
+  private invalidate(key: string, totals: Totals): void {
+    const { db, id } = this;
+    db.run('INSERT INTO memokit_invalidations VALUES (?, ?, ?)', id, ++totals.tick, key);
+    totals.floor = Math.max(totals.floor, totals.tick - INVALIDATIONS_KEPT);
+    db.run('DELETE FROM memokit_invalidations WHERE function = ? AND tick <= ?', id, totals.floor);
+    db.run('DELETE FROM memokit_leases WHERE function = ? AND key = ?', id, key);
+  }
+
+  private wasInvalidated(key: string, ticket: Ticket): boolean {
+    // The log first: what is cut from it meanwhile then shows in the floor.
+    const sql = 'SELECT 1 FROM memokit_invalidations WHERE function = ? AND tick > ? AND key = ?';
+    if (this.db.get(sql, this.id, ticket, key)) return true;
+    const { floor, tick } = this.readTotals();
+    return ticket < floor || ticket > tick;
+  }
+
+  /** The source of the live lease on a key. */
+  private leaseOn(key: string): string | undefined {
+    const sql =
+      'SELECT source FROM memokit_leases WHERE function = ? AND key = ? AND version = ? AND expires_at > ?';
+    return this.db.get<[string]>(sql, this.id, key, this.spec.version, Date.now())?.[0];
+  }
+
+  /** False if another has taken the lease over, or an invalidation has ended it. */
+  private endLease(key: string, holder: string): boolean {
+    const sql =
+      'DELETE FROM memokit_leases WHERE function = ? AND key = ? AND holder = ? RETURNING 1';
+    return this.db.all(sql, this.id, key, holder).length > 0;
+  }
+}

@@ -1,0 +1,43 @@
+import type { Prunable, Pruner } from '../engine/pruner.js';
+import { after } from './maybe.js';
+import type { Tier } from './tier.js';
+
+/** Each sweep is a write that other processes wait for, so they are at least this far apart. */
+const LEAST_GAP = 1000;
+
+/** Puts a store under the timer of `autoPrune`. The store's answer to each sweep sets the next. */
+export class Sweeper implements Prunable {
+  readonly size = 0;
+
+  constructor(
+    private readonly tier: Tier,
+    private readonly pruner: Pruner,
+  ) {
+    pruner.watch(this);
+  }
+
+  /** Makes sure of a sweep after `delay`. */
+  expect(delay: number): void {
+    const now = this.tier.definition.config.clock.now();
+    this.pruner.expect(now + delay, now);
+  }
+
+  prune(): number {
+    const { tier } = this;
+    const { shelf } = tier;
+    const now = shelf.now();
+    void after(
+      shelf.try(shelf.backing.writes, () => shelf.table.prune(now)),
+      (pruned) => {
+        if (!pruned || tier.closed) return;
+        tier.expirations += pruned.count;
+        this.expect(Math.max(pruned.next, LEAST_GAP));
+      },
+    );
+    return 0;
+  }
+
+  nextDeath(): number {
+    return Infinity;
+  }
+}
