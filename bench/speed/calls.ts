@@ -27,17 +27,23 @@ export function warmUp(library: Library, except?: Shape): void {
   }
 }
 
-/** Columns of arguments for calls in random order, over `keyCount` scattered keys. */
-function workload(shape: Shape, keyCount: number, calls: number): [unknown[][], unknown[][]] {
+/** The arguments of key number `n`, scattered over a range 16 times as wide. */
+function argsOf(shape: Shape): (n: number) => unknown[] {
+  const make = (n: number): unknown[] => shape.args(16 * n + Math.floor(16 * seeded(n)()));
+  // An options object is made anew by each caller; a string is passed around.
+  if (typeof make(0)[0] !== 'string') return make;
+  const made = new Map<number, unknown[]>();
+  return (n) => made.get(n) ?? (made.set(n, make(n)).get(n) as unknown[]);
+}
+
+/** Columns of arguments for calls in random order. */
+function workload(argsFor: (n: number) => unknown[], keyCount: number, calls: number): unknown[][] {
   const random = seeded(1);
-  const ids = Array.from({ length: keyCount }, (_, i) => 16 * i + Math.floor(16 * random()));
-  const keys = ids.map((id) => shape.args(id));
-  const picks = Array.from({ length: calls }, () => {
-    const pick = Math.floor(random() * keyCount);
-    // An options object is made anew by each caller; strings are passed around.
-    return shape === SHAPES.object ? shape.args(ids[pick]) : keys[pick];
-  });
-  return [keys, [0, 1, 2].map((position) => picks.map((args) => args[position]))];
+  const columns: unknown[][] = [[], [], []];
+  for (let i = 0; i < calls; i++) {
+    argsFor(Math.floor(random() * keyCount)).forEach((argument, at) => columns[at].push(argument));
+  }
+  return columns;
 }
 
 /** Nanoseconds a call. With `evictions`, there are 100 times as many keys as fit. */
@@ -50,13 +56,14 @@ export async function timeCalls(
   const shape: Shape = SHAPES[shapeName];
   const library: Library = LIBRARIES[name];
   warmUp(library, shape);
-  const calls = Math.max(name === 'micro-memoize' ? 4096 : 32_768, 4 * max);
-  const keyCount = mode === 'hits' ? max : Math.min(100 * max, 8_000_000);
-  const [keys, [a, b, c]] = workload(shape, keyCount, calls);
+  const calls = Math.max(name === 'micro-memoize' ? 4096 : 32_768, 2 * max);
+  const keyCount = mode === 'hits' ? max : 100 * max;
+  const argsFor = argsOf(shape);
+  const [a, b, c] = workload(argsFor, keyCount, calls);
   const f = library(shape, max);
   // The cache has evicted before, so that a policy's bookkeeping is all in use.
   f(...shape.args(16 * keyCount));
-  for (let i = 0; i < max; i++) f(...keys[i]);
+  for (let i = 0; i < max; i++) f(...argsFor(i));
   const time = await nanoseconds(() => shape.loop(f, a, b, c), calls);
 
   const expected = shape.loop(shape.fn, a, b, c);

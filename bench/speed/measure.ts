@@ -11,9 +11,9 @@ export async function nanoseconds(
 ): Promise<number> {
   const bench = new Bench({
     time: 250,
-    iterations: 5,
+    iterations: 3,
     warmupTime: 150,
-    warmupIterations: 2,
+    warmupIterations: 1,
     throws: true,
   });
   bench.add('batch', batch, { async });

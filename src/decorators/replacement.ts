@@ -1,5 +1,5 @@
 /* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
-import { State } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import { errorIn } from '../errors.js';
 import { NO_ARGS, type Cell } from '../memoize/cell.js';
 import type { Fn } from '../memoize/definition.js';

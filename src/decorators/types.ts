@@ -2,7 +2,7 @@ import type { StoreRules, StoreUse } from '../memoize/store-types.js';
 import type { ArgsOf, ResultOf, SharedOptions } from '../memoize/types.js';
 
 /** The options of `@cached`: those of `memoize`, except that `context` receives the instance. */
-export interface CachedOptions<
+export type CachedOptions<
   Self = unknown,
   Args extends unknown[] = unknown[],
   Value = unknown,
@@ -10,14 +10,15 @@ export interface CachedOptions<
   Context = undefined,
   Where = undefined,
   Stored = unknown,
->
-  extends SharedOptions<Args, Value, Key, Context, object>, StoreUse<Value, Where, Stored> {
-  /**
-   * Read on every call and added to the key.
-   * @example context: (self) => [self.width, self.height]
-   */
-  context?: ((self: Self) => Context) | undefined;
-}
+> = SharedOptions<Args, Value, Key, Context, object> &
+  StoreUse<Value, Where, Stored> &
+  StoreRules<Where, { context: unknown }> & {
+    /**
+     * Read on every call and added to the key.
+     * @example context: (self) => [self.width, self.height]
+     */
+    context?: ((self: Self) => Context) | undefined;
+  };
 
 // A standard decorator is called with (function, context), an experimental one with (prototype, name,
 // descriptor). The types below read the instance, the arguments and the value from either.
@@ -43,8 +44,7 @@ export type OptionsFor<Self, F, Key, Context, Where, Stored> = CachedOptions<
   Context,
   Where,
   Stored
-> &
-  StoreRules<Where, { context: unknown }>;
+>;
 
 /** What a decorator's second argument may be, for a member that `@cached` can serve. */
 export type MemberPlace = { kind: 'method' | 'getter' } | string | symbol;

@@ -1,53 +1,31 @@
-import { blankList, grown, NO_FLOATS, NO_INTS, NO_ITEMS } from '../columns.js';
+import { NO_FLOATS } from '../columns.js';
 import { errorIn } from '../errors.js';
 import { lastingHash } from '../keys/hash.js';
-import { KeyIndex } from '../keys/key-index.js';
 import type { Tokens } from '../keys/tokens.js';
 import { Guard } from '../policies/guard.js';
 import { Queue } from '../policies/lru.js';
 import { READS_HASH, type BuiltIn, type EnginePolicy } from '../policies/policy.js';
 import type { Config, EvictionReason } from './config.js';
 import { listen } from './report.js';
-
-/** The bits of a slot's state. A slot in state 0 is free; one in state `Stored` is a plain hit. */
-export const enum State {
-  Stored = 1,
-  /** The value came from a promise. */
-  Promised = 2,
-  /** The value has a deadline. */
-  Timed = 4,
-  Entry = 7,
-  /** The rest of the word counts holds. A held slot stays with its key even without a value. */
-  Hold = 8,
-}
+import { Slots, State } from './slots.js';
 
 /** A cache that pruning empties gives back columns larger than this. */
 const IDLE_SLOTS = 1024;
 
 /**
- * The entries of one cache: their values, bounds, deadlines and statistics. An entry comes in
- * through `admit` and leaves through `drop`.
+ * The comings and goings of one cache's entries: bounds, eviction, expiry and statistics. An entry
+ * comes in through `admit` and leaves through `drop`.
  *
  * No code of the user's runs during a change, except a policy. But a stack overflow can end a change
  * at any call, so each is bracketed by `ready`, and whoever finds that false calls `mend` first.
  */
-export class Engine {
-  readonly index: KeyIndex;
-  states: Int32Array = NO_INTS;
-  values: unknown[] = NO_ITEMS;
-  deadlines: Float64Array = NO_FLOATS;
-  weights: Float64Array = NO_FLOATS;
-  ready = true;
+export class Engine extends Slots {
   size = 0;
   weight = 0;
   hits = 0;
   misses = 0;
   evictions = 0;
   expirations = 0;
-  /** Counts invalidations. Work notes it at the start, to learn later whether it was beaten. */
-  tick = 0;
-  /** Holds taken before this tick went with the columns. */
-  clearedAt = 0;
   /** The policy if it is `lru`, so that its hits are direct calls whatever other caches use. */
   readonly queue: Queue | undefined;
   /** The same, if nobody else needs to hear of entries coming and going. */
@@ -56,19 +34,17 @@ export class Engine {
   /** The policy if it is the user's. */
   private readonly guard: Guard | undefined;
   private readonly hashing: boolean;
-  private allBeatenAt = 0;
-  private beatenAt: Map<number, number> | undefined = undefined;
   private notices: [unknown, EvictionReason, Tokens][] | undefined = undefined;
 
   /** @param arrivals Is kept in the order in which keys were first stored, as a `Map` is. */
   constructor(
-    readonly config: Config,
+    config: Config,
     private readonly arrivals?: Pick<Queue, 'add' | 'remove' | 'clear'>,
   ) {
+    super(config);
     const { maxSize, maxWeight, name } = config;
     const factory = config.policy as BuiltIn;
     const readsHash = READS_HASH.get(factory);
-    this.index = new KeyIndex(maxSize);
     this.policy =
       readsHash === undefined ? new Guard(factory, { maxSize, maxWeight }, name) : factory(config);
     this.guard = this.policy instanceof Guard ? this.policy : undefined;
@@ -76,12 +52,6 @@ export class Engine {
     this.queue = this.policy instanceof Queue ? this.policy : undefined;
     this.plainQueue = config.onEvict || arrivals || !maxSize ? undefined : this.queue;
     config.pruner?.watch(this);
-  }
-
-  /** The slot of a key, or 0. */
-  find(tokens: Tokens): number {
-    if (!this.ready) this.mend();
-    return this.index.find(this.index.hash(tokens), tokens);
   }
 
   /** Counts a hit on a stored value, and returns it. */
@@ -96,60 +66,6 @@ export class Engine {
     }
     this.hits++;
     return this.values[slot];
-  }
-
-  /** The time, for judging deadlines. The clock is the user's code: read it before a lookup. */
-  now(): number {
-    return this.deadlines === NO_FLOATS ? 0 : this.config.clock.now();
-  }
-
-  /** How long ago a stored value expired; negative while it is live. */
-  lateness(slot: number, now: number): number {
-    return this.states[slot] & State.Timed ? now - this.deadlines[slot] : -Infinity;
-  }
-
-  isLive(slot: number, now: number): boolean {
-    return (this.states[slot] & State.Stored) !== 0 && this.lateness(slot, now) < 0;
-  }
-
-  /** True for a stored value that is past use even as a stale copy. */
-  isDead(slot: number, now: number): boolean {
-    return (this.states[slot] & State.Timed) !== 0 && this.lateness(slot, now) >= this.config.grace;
-  }
-
-  /** Holds the slot that a lookup has just found or, if that was 0, a new one for the key. */
-  hold(slot: number, hash: number, tokens: Tokens): number {
-    if (slot === 0) {
-      slot = this.insert(hash, tokens);
-      this.ready = true;
-    }
-    this.states[slot] += State.Hold;
-    return slot;
-  }
-
-  /** Ends a hold that was taken at `since`. */
-  release(slot: number, since: number): void {
-    if (since >= this.clearedAt && (this.states[slot] -= State.Hold) === 0) this.vacate(slot);
-  }
-
-  /** Frees the key of a slot whose state has become 0. */
-  vacate(slot: number): void {
-    if (!this.ready) return this.mend();
-    this.ready = false;
-    this.index.remove(slot);
-    this.ready = true;
-  }
-
-  /** Rules out storing the results of work now under way: on one held slot, or on all. */
-  beat(slot?: number): void {
-    if (slot === undefined) this.allBeatenAt = ++this.tick;
-    else if (this.states[slot] >= State.Hold) (this.beatenAt ??= new Map()).set(slot, ++this.tick);
-  }
-
-  isBeaten(slot: number, since: number): boolean {
-    return (
-      since !== this.tick && (since < this.allBeatenAt || since < (this.beatenAt?.get(slot) ?? 0))
-    );
   }
 
   /**
@@ -234,14 +150,6 @@ export class Engine {
     return dropped;
   }
 
-  nextDeath(): number {
-    let next = Infinity;
-    for (let slot = 1; slot < this.deadlines.length; slot++) {
-      if (this.states[slot] & State.Timed) next = Math.min(next, this.deadlines[slot]);
-    }
-    return next + this.config.grace;
-  }
-
   clear(): void {
     this.begin();
     if (this.config.onEvict) for (const slot of this.slots()) this.drop(slot, 'cleared');
@@ -316,13 +224,6 @@ export class Engine {
     this.arrivals?.add(slot);
   }
 
-  private insert(hash: number, tokens: Tokens): number {
-    this.ready = false;
-    const slot = this.index.insert(hash, tokens);
-    if (slot >= this.values.length) this.grow();
-    return slot;
-  }
-
   private setDeadline(slot: number, deadline: number, now: number): void {
     if (this.deadlines === NO_FLOATS) this.deadlines = new Float64Array(this.states.length);
     this.deadlines[slot] = deadline;
@@ -372,25 +273,9 @@ export class Engine {
     (this.notices ??= []).push([this.values[slot], reason, this.index.tokensAt(slot)]);
   }
 
-  private grow(): void {
-    const capacity = this.index.capacity;
-    if (capacity <= this.values.length) return;
-    const values = blankList(capacity);
-    for (let slot = 1; slot < this.values.length; slot++) values[slot] = this.values[slot];
-    this.states = grown(this.states, capacity);
-    if (this.deadlines !== NO_FLOATS) this.deadlines = grown(this.deadlines, capacity);
-    if (this.config.weigh) this.weights = grown(this.weights, capacity);
-    this.values = values;
-  }
-
-  private shrink(): void {
-    this.index.clear();
-    this.states = NO_INTS;
-    this.values = NO_ITEMS;
-    this.deadlines = this.weights = NO_FLOATS;
+  protected override shrink(): void {
+    super.shrink();
     this.size = this.weight = 0;
-    this.beatenAt = undefined;
-    this.clearedAt = this.allBeatenAt = ++this.tick;
     this.policy.clear();
     this.arrivals?.clear();
   }

@@ -109,7 +109,7 @@ export class Encoder {
     const markAt = this.tokens.push(undefined) - 1;
     this.spend(strings.length);
     let at = 0;
-    if (!this.unordered && strings.length !== 0) {
+    if (this.unordered !== true && strings.length !== 0) {
       // `for...in` reads each value by position, where `value[strings[at]]` would search for it.
       // It skips hidden properties and goes on to inherited ones; both show as a mismatch.
       for (const name in value) {
@@ -119,7 +119,7 @@ export class Encoder {
       }
     }
     let names: Names = strings;
-    if (withSymbols || at < strings.length) {
+    if (withSymbols === true || at < strings.length) {
       const symbols = withSymbols ? Object.getOwnPropertySymbols(value) : [];
       this.spend(symbols.length);
       names = this.arrange(value, [...strings, ...symbols]);

@@ -5,14 +5,18 @@ import { Mark, own, sameToken, type Tokens } from './tokens.js';
 
 /**
  * The low bits of a hash say how the key is kept. An even hash is a 31-bit integer key, doubled:
- * it is the whole key. Up to three tokens are kept in place, so that storing them allocates nothing.
+ * it is the whole key. Up to seven tokens are kept in place, so that storing them allocates nothing.
  */
 const enum Form {
   List = 1,
   One = 3,
   Two = 5,
   Three = 7,
+  Mask = 15,
 }
+
+/** The form of a key that is kept in place is twice the count of its tokens, plus one. */
+const MOST_IN_PLACE = 7;
 
 /** The chain link of a slot that is not in use. Its hash word then links the free list. */
 const FREE = -1;
@@ -48,20 +52,20 @@ export class KeyIndex {
   hash1(a: unknown): number {
     return typeof a === 'number' && (a << 1) >> 1 === a && (a !== 0 || 1 / a > 0)
       ? a << 1
-      : (this.hasher.of(a) << 3) | Form.One;
+      : (this.hasher.of(a) << 4) | Form.One;
   }
 
   hash2(a: unknown, b: unknown): number {
     const { hasher, salt } = this;
     const one = Math.imul(hasher.of(a), salt);
-    return (Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt) & ~7) | Form.Two;
+    return (Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt) & ~Form.Mask) | Form.Two;
   }
 
   hash3(a: unknown, b: unknown, c: unknown): number {
     const { hasher, salt } = this;
     const one = Math.imul(hasher.of(a), salt);
     const two = Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt);
-    return (Math.imul((two ^ (two >>> 15)) + hasher.of(c), salt) & ~7) | Form.Three;
+    return (Math.imul((two ^ (two >>> 15)) + hasher.of(c), salt) & ~Form.Mask) | Form.Three;
   }
 
   hash(tokens: Tokens): number {
@@ -72,7 +76,7 @@ export class KeyIndex {
     const { hasher, salt } = this;
     let hash = count;
     for (let i = 0; i < count; i++) hash = mix(hash, hasher.of(tokens[i]), salt);
-    return (hash << 3) | Form.List;
+    return (hash << 4) | (count > MOST_IN_PLACE ? Form.List : (count << 1) | 1);
   }
 
   /**
@@ -87,7 +91,7 @@ export class KeyIndex {
       if ((hash & 1) === 0) break;
       const keys = this.keys;
       const at = Math.imul(slot, this.width);
-      const form: Form = hash & 7;
+      const form: Form = hash & Form.Mask;
       if (
         Object.is(a, keys[at]) &&
         (form === Form.One ||
@@ -108,7 +112,7 @@ export class KeyIndex {
       if ((hash & 1) === 0) break;
       let kept: Tokens = this.keys;
       let at = slot * this.width;
-      if ((hash & 7) === Form.List) {
+      if ((hash & Form.Mask) === Form.List) {
         kept = kept[at] as Tokens;
         at = 0;
         if (kept.length !== tokens.length) continue;
@@ -124,7 +128,7 @@ export class KeyIndex {
     const hash = this.nodes[2 * slot];
     if ((hash & 1) === 0) return [hash >> 1];
     const at = slot * this.width;
-    const count = (hash & 7) >> 1;
+    const count = (hash & Form.Mask) >> 1;
     return count ? this.keys.slice(at, at + count) : (this.keys[at] as Tokens);
   }
 
@@ -211,7 +215,7 @@ export class KeyIndex {
 
   /** Writes a key's tokens, and returns its hash, which keeping them may have changed. */
   private keep(slot: number, hash: number, tokens: Tokens): number {
-    const inPlace = (hash & 7) >> 1;
+    const inPlace = (hash & Form.Mask) >> 1;
     if (this.width < (inPlace || 1)) this.layOut(this.capacity, inPlace || 1);
     const at = slot * this.width;
     let changed = false;
@@ -229,7 +233,7 @@ export class KeyIndex {
   private forget(slot: number, hash: number): void {
     const { keys, hasher } = this;
     const at = slot * this.width;
-    const inPlace = (hash & 7) >> 1;
+    const inPlace = (hash & Form.Mask) >> 1;
     if (hasher.hasNumbered) for (const token of this.tokensAt(slot)) hasher.release(token);
     keys[at] = undefined;
     for (let i = 1; i < inPlace; i++) keys[at + i] = undefined;

@@ -1,4 +1,4 @@
-import { State } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import { sameToken, sameTokens, type Tokens } from '../keys/tokens.js';
 import type { Definition } from './definition.js';
 import type { Memo } from './memo.js';

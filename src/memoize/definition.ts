@@ -15,7 +15,8 @@ import { DURATION, millisecondsIn } from '../options/duration.js';
 import { isIterator, isObject, tagOf } from '../values.js';
 import { ATTACH, type External, type StoreInside } from './external.js';
 import { Keyer } from './keyer.js';
-import type { MemoizeOptions } from './types.js';
+import type { StoreUse } from './store-types.js';
+import type { SharedOptions } from './types.js';
 
 export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -23,10 +24,8 @@ export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 export interface Options
   extends
     EngineOptions,
-    Omit<
-      MemoizeOptions<unknown[], unknown, unknown, unknown, unknown, unknown>,
-      keyof EngineOptions
-    > {
+    Omit<SharedOptions<unknown[], unknown, unknown, unknown, unknown>, keyof EngineOptions>,
+    StoreUse<unknown, unknown, unknown> {
   context?: (self?: unknown) => unknown;
   onEvict?: (value: unknown, reason: string, key: unknown, context?: unknown) => unknown;
 }

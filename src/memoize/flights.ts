@@ -1,4 +1,4 @@
-import { State } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import { errorIn, type MemokitError } from '../errors.js';
 import type { Definition } from './definition.js';
 import type { Args, Call } from './keyer.js';

@@ -1,5 +1,5 @@
 // The operations that beat a run in flight.
-import { State } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import type { Tokens } from '../keys/tokens.js';
 import { isThenable } from '../values.js';
 import { closedError } from './definition.js';

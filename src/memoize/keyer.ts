@@ -57,6 +57,15 @@ export class Keyer {
 
   /** @param self The instance, for a class member. */
   read(self: unknown, args: Args, owner?: object): Call {
+    if (this.direct === true) {
+      return {
+        args,
+        context: undefined,
+        owner,
+        place: undefined,
+        tokens: this.encode(args, false),
+      };
+    }
     const call = this.unkeyed(args, this.contextOf(self), owner);
     call.tokens = this.tokensOf(call, false);
     return call;
@@ -117,7 +126,7 @@ export class Keyer {
   private encode(parts: Args, quietly: boolean, full = false): Tokens | undefined {
     let at = 0;
     while (at < parts.length && typeof parts[at] !== 'object') at++;
-    if (at === parts.length || this.byIdentity) return parts;
+    if (at === parts.length || this.byIdentity === true) return parts;
     const encoder = new Encoder(this.shapes, this.unordered, full);
     try {
       for (at = 0; at < parts.length; at++) encoder.add(parts[at], 0);
@@ -126,7 +135,7 @@ export class Keyer {
       if (!quietly) this.refuse(at, error.reason);
       return undefined;
     }
-    return encoder.skipped ? this.encode(parts, quietly, true) : encoder.tokens;
+    return encoder.skipped === true ? this.encode(parts, quietly, true) : encoder.tokens;
   }
 
   /** Does what `unkeyable` says, for the context (first, if there is one) or argument at `part`. */

@@ -1,5 +1,6 @@
 import { systemClock } from '../engine/clock.js';
-import { Engine, State } from '../engine/engine.js';
+import { Engine } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import type { Tokens } from '../keys/tokens.js';
 import { isIterator, isThenable } from '../values.js';
 import { closedError, type Definition } from './definition.js';
@@ -40,10 +41,11 @@ export class Memo {
     const { tokens } = call;
     const signal = call.place?.signal;
     if (signal?.aborted) return definition.aborted(signal);
-    if (!engine.ready) engine.mend();
-    const hash = tokens ? engine.index.hash(tokens) : 0;
-    const slot = tokens ? engine.index.find(hash, tokens) : 0;
+    if (engine.ready !== true) engine.mend();
+    const hash = tokens === undefined ? 0 : engine.index.hash(tokens);
+    const slot = tokens === undefined ? 0 : engine.index.find(hash, tokens);
     if (slot === 0) return this.compute(0, hash, tokens, call, Purpose.Miss);
+    if (engine.states[slot] === State.Stored) return definition.copy(engine.hit(slot));
     return this.serve(slot, tokens as Tokens, call);
   }
 

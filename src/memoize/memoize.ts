@@ -3,7 +3,7 @@ import { Definition, type Fn } from './definition.js';
 import { createHandle } from './handle.js';
 import { Memo } from './memo.js';
 import { Scopes } from './scopes.js';
-import type { Store, StoreRules } from './store-types.js';
+import type { Store } from './store-types.js';
 import type { ArgsOf, Memoizable, Memoized, MemoizeOptions, ResultOf } from './types.js';
 import { wrapperFor } from './wrappers.js';
 
@@ -28,8 +28,7 @@ export function memoize<
   Stored = unknown,
 >(
   fn: F,
-  options?: MemoizeOptions<ArgsOf<F>, Awaited<ResultOf<F>>, Key, Context, Owner, Where, Stored> &
-    StoreRules<Where>,
+  options?: MemoizeOptions<ArgsOf<F>, Awaited<ResultOf<F>>, Key, Context, Owner, Where, Stored>,
 ): Memoized<F, Key, Context, Owner, Where> {
   const definition = new Definition(fn as unknown as Fn, options);
   let wrapper: Fn;

@@ -14,9 +14,6 @@ export type Store = Disposal & {
   close: () => Promise<void>;
 };
 
-/** An option that means nothing without a store. */
-type WithStore<Where, Option> = ([Where] extends [undefined] ? never : Option) | undefined;
-
 /** The options that come with `store`. */
 export interface StoreUse<Value, Where, Stored> {
   /**
@@ -28,16 +25,16 @@ export interface StoreUse<Value, Where, Stored> {
    * Stored results of another version are misses. Change it when what the function calls changes.
    * @default a digest of the function's source
    */
-  version?: WithStore<Where, string | number>;
+  version?: string | number | undefined;
   /** Puts a tier in the process's memory in front of the store. `maxSize` defaults to 128. */
-  memory?: WithStore<Where, { maxSize?: number | undefined; ttl?: Duration | undefined }>;
+  memory?: { maxSize?: number | undefined; ttl?: Duration | undefined } | undefined;
   /** Turns results that hold your own classes into plain data for the store, and back. */
-  codec?: WithStore<Where, { encode: (value: Value) => Stored; decode: (stored: Stored) => Value }>;
+  codec?: { encode: (value: Value) => Stored; decode: (stored: Stored) => Value } | undefined;
 }
 
-/** What a store requires and rules out. */
+/** What a store requires and rules out, and what means nothing without one. */
 export type StoreRules<Where, Required = unknown> = [Where] extends [undefined]
-  ? unknown
+  ? { version?: undefined; memory?: undefined; codec?: undefined }
   : Required & {
       name: string;
       equality?: 'value' | 'unordered' | undefined;

@@ -2,7 +2,7 @@ import type { CommonOptions, EvictionReason } from '../engine/config.js';
 import type { CacheInfo } from '../engine/info.js';
 import type { Duration } from '../options/duration.js';
 import type { PolicyFactory } from '../policies/policy.js';
-import type { StoreUse } from './store-types.js';
+import type { StoreRules, StoreUse } from './store-types.js';
 
 /** A function that does not use `this`. */
 export type Memoizable = (this: void, ...args: never) => unknown;
@@ -103,7 +103,7 @@ export interface SharedOptions<
 }
 
 /** The options of `memoize`, for a function that takes `Args` and gives (or resolves to) `Value`. */
-export interface MemoizeOptions<
+export type MemoizeOptions<
   Args extends unknown[] = unknown[],
   Value = unknown,
   Key = Args,
@@ -111,11 +111,12 @@ export interface MemoizeOptions<
   Owner = never,
   Where = undefined,
   Stored = unknown,
->
-  extends SharedOptions<Args, Value, Key, Context, Owner>, StoreUse<Value, Where, Stored> {
-  /** Read on every call and added to the key: a tenant, a locale, a setting. */
-  context?: (() => Context) | undefined;
-}
+> = SharedOptions<Args, Value, Key, Context, Owner> &
+  StoreUse<Value, Where, Stored> &
+  StoreRules<Where> & {
+    /** Read on every call and added to the key: a tenant, a locale, a setting. */
+    context?: (() => Context) | undefined;
+  };
 
 /** The options in force: defaults are filled in, and durations are milliseconds. */
 export interface CacheParameters<Args extends unknown[], Value, Key, Context> extends SharedOptions<

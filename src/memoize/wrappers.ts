@@ -1,5 +1,5 @@
 /* eslint-disable prefer-rest-params, prefer-spread -- `arguments` gives the count without making an array. */
-import { State } from '../engine/engine.js';
+import { State } from '../engine/slots.js';
 import type { Fn } from './definition.js';
 import { Purpose } from './flights.js';
 import type { Memo } from './memo.js';

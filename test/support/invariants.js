@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { Engine, State } from '../../src/engine/engine.js';
+import { Engine } from '../../src/engine/engine.js';
+import { State } from '../../src/engine/slots.js';
 
 /** The engine behind `f.cache` or a CacheMap. */
 export function engineOf(cache) {
