@@ -5,6 +5,9 @@ import { after, attempt, type Maybe } from './maybe.js';
 /** How long a server that has failed is left alone before one call tries it again. */
 const REST = 1000;
 
+/** A failure that has cost the user more than time, so that a call must not go on as if it had not. */
+export class Fatal extends MemokitError {}
+
 /**
  * Keeps the calls after a failure from waiting for the store too. An embedded database is still
  * tried each time, but without waiting for locks; a server is tried once in a while.
@@ -47,6 +50,7 @@ export class Breaker {
     return attempt(
       () => after(this.driver.isRemote ? this.timed(operation) : operation(), succeed),
       (cause) => {
+        if (cause instanceof Fatal) throw cause;
         const error = this.explain(cause);
         if (this.failure?.message !== error.message) this.failure = error;
         this.restUntil = performance.now() + REST;

@@ -55,6 +55,8 @@ export interface TableSpec {
   readonly version: string;
   readonly maxSize: number;
   readonly maxWeight: number;
+  /** An older entry has expired, whatever ttl it was stored with. */
+  readonly longestLife: number;
 }
 
 /** One function's entries. Keys are digests. */
@@ -93,6 +95,8 @@ export interface Driver {
   readonly isRemote: boolean;
   /** True if its entries end with the process. */
   readonly isTransient: boolean;
+  /** True while what it reads and writes may yet be rolled back by the user. */
+  readonly isProvisional: boolean;
   /** While set, an operation that would have to wait for a lock fails instead. */
   impatient: boolean;
   /** Does not connect. */

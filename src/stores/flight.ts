@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { errorIn } from '../errors.js';
 import { closedError } from '../memoize/definition.js';
 import { changedError, RUN_FAILED, timeoutError } from '../memoize/flights.js';
 import { Run } from '../memoize/run.js';
@@ -12,6 +13,10 @@ export type Purpose = 'miss' | 'refresh' | 'set';
 /** A waiter asks for the lease after this long, then half as often each time, up to the longest. */
 const FIRST_PAUSE = 5;
 const LONGEST_PAUSE = 200;
+
+/** Runs that start inside one another each take many frames. Deeper ones start on a fresh stack. */
+const MOST_NESTING = 32;
+let nesting = 0;
 
 /**
  * One process's work on one key of an async function: it gets the lease or waits for its holder,
@@ -52,6 +57,7 @@ export class Flight {
     const { tier, request } = this;
     const { key } = request;
     if (this.run.done) return;
+    if (nesting >= MOST_NESTING) return queueMicrotask(() => this.start(pause, waited + 1));
     if (key === undefined) return this.execute(false);
     const decide = (isTaken: boolean): Maybe<void> =>
       after(tier.load(request, 0), (found) => {
@@ -141,10 +147,19 @@ export class Flight {
   /** @param isLate The caller has moved on, and an ambient context may have too. */
   private execute(isLate: boolean): void {
     const { tier, request } = this;
-    if (isLate && !tier.requests.keepsKey(request, true)) this.detach();
+    if (isLate && request.key !== undefined && !tier.requests.keepsKey(request, true)) {
+      const problem =
+        'the arguments or context changed while the call waited for its turn, so the function would answer another call. Keep them as they are until it settles, or keep the context in an AsyncLocalStorage.';
+      throw errorIn(tier.definition.config.name, 'ARGUMENTS_CHANGED', problem);
+    }
     this.controller = request.call.place && new AbortController();
     if (this.purpose === 'miss') tier.misses++;
-    this.follow(new Promise((resolve) => resolve(tier.invoke(request, this.controller))));
+    nesting++;
+    try {
+      this.follow(new Promise((resolve) => resolve(tier.invoke(request, this.controller))));
+    } finally {
+      nesting--;
+    }
   }
 
   private follow(promise: PromiseLike<unknown>): void {

@@ -42,6 +42,7 @@ export class Memory {
 
   get(tokens: Tokens): Found | undefined {
     const { engine } = this;
+    if (this.shelf.backing.driver.isProvisional) return undefined;
     const time = performance.now();
     if (time - this.askedAt >= ASK_AFTER) this.ask(time);
     if (time >= this.trustedUntil) return undefined;
@@ -60,6 +61,7 @@ export class Memory {
     const ttl = Math.min(engine.config.ttl as number, -found.late);
     const now = ttl === Infinity ? 0 : engine.config.clock.now();
     if (ttl <= 0 || epoch !== this.epoch || this.ticket === undefined) return;
+    if (this.shelf.backing.driver.isProvisional) return;
     // Two classes whose `[cacheKey]()` agree have one digest, and an invalidation must reach both.
     this.remove(key);
     const kept: Kept = {

@@ -1,4 +1,5 @@
 // The options of a memoized function that only a store gives a meaning to, or takes it from.
+import { promisify } from 'node:util';
 import { errorIn } from '../errors.js';
 import type { Definition, Fn } from '../memoize/definition.js';
 import { ENGINE_RULES } from '../engine/config.js';
@@ -62,8 +63,11 @@ export function storedSettings({ options, config, fn }: Definition): StoredSetti
     throw invalid(name, 'version', 'a string or a number', version);
   }
   const text = sourceOf(fn);
-  if (version === undefined && /^function [^(]*\(\) \{\s*\[native code]\s*}$/.test(text)) {
-    refuse('a bound or native function has no source to tell its results by. Give a version');
+  const isNative = /^function [^(]*\(\) \{\s*\[native code]\s*}$/.test(text);
+  if (version === undefined && (isNative || Object.hasOwn(fn, promisify.custom))) {
+    refuse(
+      'a bound, native or promisified function has no source to tell its results by. Give a version',
+    );
   }
   if (codec !== undefined) {
     for (const method of ['encode', 'decode'] as const) {

@@ -1,7 +1,7 @@
 import { errorIn } from '../errors.js';
 import type { Definition } from '../memoize/definition.js';
 import type { Args } from '../memoize/keyer.js';
-import type { Breaker } from './breaker.js';
+import { Fatal, type Breaker } from './breaker.js';
 import { decode, encode } from './codec.js';
 import type { Encoded, Row, Table, Write } from './driver.js';
 import { after, attempt, type Maybe } from './maybe.js';
@@ -22,6 +22,7 @@ export type Prepared = Omit<Write, 'ticket' | 'holder' | 'overrides'>;
 /** One function's table in terms of values, where the store's troubles become reports. */
 export class Shelf {
   readonly table: Table;
+  private readonly longestLife: number;
   /** The failures that `onError` has heard of, so that one outage is one report. */
   private readonly reported = new WeakSet<object>();
 
@@ -30,8 +31,15 @@ export class Shelf {
     private readonly settings: StoredSettings,
     readonly backing: Backing,
   ) {
-    const { name, maxSize, maxWeight } = definition.config;
-    this.table = backing.driver.table({ name, version: settings.version, maxSize, maxWeight });
+    const { name, maxSize, maxWeight, ttl, jitter } = definition.config;
+    const longestLife = (this.longestLife = typeof ttl === 'number' ? ttl + jitter : Infinity);
+    this.table = backing.driver.table({
+      name,
+      version: settings.version,
+      maxSize,
+      maxWeight,
+      longestLife,
+    });
   }
 
   /** The clock as it reads. Other processes could not know of a correction for steps back. */
@@ -44,6 +52,7 @@ export class Shelf {
     return attempt<T | undefined>(
       () => breaker.spare(operation),
       (error) => {
+        if (error instanceof Fatal) throw error;
         if (this.reported.has(error as object)) return undefined;
         this.reported.add(error as object);
         this.definition.config.report(error, 'calls go on without the store');
@@ -73,10 +82,11 @@ export class Shelf {
 
   private open(key: string, row: Row, tolerance: number): Maybe<Found | undefined> {
     let late = -Infinity;
-    if (row.expiresAt !== Infinity) {
+    const expiresAt = Math.min(row.expiresAt, row.storedAt + this.longestLife);
+    if (expiresAt !== Infinity) {
       const now = row.now ?? this.now();
       // A row from the future shows that the clock has stepped back, by who knows how much.
-      late = now < row.storedAt ? 0 : now - row.expiresAt;
+      late = now < row.storedAt && row.expiresAt !== Infinity ? 0 : now - expiresAt;
     }
     if (late >= tolerance) return undefined;
     try {
@@ -95,7 +105,9 @@ export class Shelf {
   private encode(value: unknown): Encoded | undefined {
     const { codec } = this.settings;
     const { maxValueBytes } = this.backing;
-    let wayOut = ' Return plain data, or give a codec that turns it into such.';
+    let wayOut = codec
+      ? ' codec.encode must return plain data.'
+      : ' Return plain data, or give a codec that turns it into such.';
     try {
       const encoded = encode(codec ? codec.encode(value) : value);
       const bytes = Buffer.byteLength(encoded.text);

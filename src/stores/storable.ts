@@ -34,8 +34,12 @@ function surveyObject(object: object, visit: (value: unknown) => void): boolean 
   const prototype = Object.getPrototypeOf(object) as object;
   const kind = kindOf(prototype);
   if (kind === Kind.Identity || (kind === Kind.Array) !== Array.isArray(object)) {
-    const { name } = (prototype.constructor ?? {}) as { name?: unknown };
-    throw new Unstorable(`it holds an instance of ${describe(name)}`);
+    const { name } = (Object.hasOwn(prototype, 'constructor') ? prototype.constructor : {}) as {
+      name?: unknown;
+    };
+    throw new Unstorable(
+      `it holds ${name ? `an instance of ${describe(name)}` : 'an object with a prototype of its own'}`,
+    );
   }
   if (kind === Kind.Bytes) return false;
   const isUrl = kind === Kind.Url || kind === Kind.Params;

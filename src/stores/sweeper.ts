@@ -2,18 +2,25 @@ import type { Prunable, Pruner } from '../engine/pruner.js';
 import { after } from './maybe.js';
 import type { Tier } from './tier.js';
 
-/** Each sweep is a write that other processes wait for, so they are at least this far apart. */
+/** Each sweep is a write that other processes wait for, so one that found work is followed by a rest. */
 const LEAST_GAP = 1000;
 
 /** Puts a store under the timer of `autoPrune`. The store's answer to each sweep sets the next. */
 export class Sweeper implements Prunable {
   readonly size = 0;
+  private hasBegun = false;
 
   constructor(
     private readonly tier: Tier,
     private readonly pruner: Pruner,
   ) {
     pruner.watch(this);
+  }
+
+  /** On first use, for what earlier processes have left. */
+  begin(): void {
+    if (!this.hasBegun) this.expect(0);
+    this.hasBegun = true;
   }
 
   /** Makes sure of a sweep after `delay`. */
@@ -31,7 +38,7 @@ export class Sweeper implements Prunable {
       (pruned) => {
         if (!pruned || tier.closed) return;
         tier.expirations += pruned.count;
-        this.expect(Math.max(pruned.next, LEAST_GAP));
+        this.expect(Math.max(pruned.next, pruned.count && LEAST_GAP));
       },
     );
     return 0;

@@ -89,6 +89,7 @@ export class Tier implements External {
   load({ key, call }: Request, tolerance: number): Maybe<Found | undefined> {
     if (key === undefined) return undefined;
     const { shelf, memory } = this;
+    this.sweeper?.begin();
     const epoch = memory?.epoch ?? 0;
     return after(shelf.load(key, tolerance), (found) => {
       if (found) shelf.table.touch(key);

@@ -208,6 +208,21 @@ describe.each(DRIVERS)('on %s', (_, newDatabase) => {
       expect([await f(), await f()]).toEqual([2, 2]);
     });
 
+    it('applies a ttl to entries that were stored without one', async () => {
+      await wrap(async () => 'old')();
+      await pass(100);
+      const f = wrap(counting(), { ttl: 100 });
+      expect([await f(), await f()]).toEqual([1, 1]);
+    });
+
+    it('prunes what another process has left', async () => {
+      await wrap(counting(), { ttl: 100 })();
+      const f = wrap(counting(), { ttl: 100, autoPrune: true });
+      await f();
+      await pass(2000);
+      expect((await f.cache.info()).size).toBe(0);
+    });
+
     it('prunes while idle', async () => {
       const f = wrap(counting(), { ttl: (_, ttl) => ttl, autoPrune: true });
       await Promise.all([f(100), f(5000)]);
@@ -281,13 +296,15 @@ describe.each(DRIVERS)('on %s', (_, newDatabase) => {
       ['fails', ({ fn }) => fn.runs[0].reject('down')],
       ['is aborted', ({ caller }) => caller.abort()],
       ['is closed', ({ holder }) => holder.cache.close()],
+      ['loses its store', ({ store }) => store.close()],
       ['outlasts maxWait', () => pass(60_000)],
     ])('is taken over when it %s', async (_, end) => {
       const [fn, caller] = [manual(), new AbortController()];
-      const holder = wrap(fn, { abortable: true });
+      const store = open();
+      const holder = wrap(fn, { abortable: true, store });
       await begin(holder, caller.signal);
       const waiter = await begin(wrap(fn));
-      await end({ fn, caller, holder });
+      await end({ fn, caller, holder, store });
       await pass(200);
       fn.runs[1].resolve('second');
       await waiter.call;
@@ -316,6 +333,11 @@ describe.each(DRIVERS)('on %s', (_, newDatabase) => {
       }
     });
 
+    it('may recurse deeper than the stack', async () => {
+      const depth = wrap(async (n) => n && (await depth(n - 1)) + 1);
+      expect([await depth(1500), errors]).toEqual([1500, []]);
+    });
+
     it('is not joined after another process has deleted its key', async () => {
       const fn = manual();
       const f = wrap(fn);
@@ -338,7 +360,7 @@ describe.each(DRIVERS)('on %s', (_, newDatabase) => {
       expect([(await f.cache.info()).size, errors[0].code]).toEqual([0, 'ARGUMENTS_CHANGED']);
     });
 
-    it('is not stored if it began, after a wait, in another context', async () => {
+    it('fails rather than begin, after a wait, in another context', async () => {
       let tenant = 'a';
       const fn = manual();
       const [holder, waiter] = [0, 1].map(() => wrap(fn, { context: () => tenant }));
@@ -347,9 +369,8 @@ describe.each(DRIVERS)('on %s', (_, newDatabase) => {
       tenant = 'b';
       fn.runs[0].reject('down');
       await pass(200);
-      fn.runs[1].resolve('of b');
-      await call;
-      expect((await waiter.cache.info()).size).toBe(0);
+      await expect(call).rejects.toMatchObject({ code: 'ARGUMENTS_CHANGED' });
+      expect(fn.runs).toHaveLength(1);
     });
   });
 

@@ -1,3 +1,4 @@
+import { promisify } from 'node:util';
 import { expect, it } from 'vitest';
 import { counter, runScript, thrownBy } from '../support/tools.js';
 import { closing, lru, memoize, sqlite } from './built.js';
@@ -22,10 +23,13 @@ it.each([
   expect(error).toMatchObject({ code: 'INVALID_OPTION', message: expect.stringMatching(message) });
 });
 
-it.each([Math.abs, counter().bind()])('asks a function without source for a version (%#)', (fn) => {
-  expect(() => memoize(fn, { store, name: 'f' })).toThrow(/Give a version/);
-  expect(memoize(fn, { store, name: 'f', version: 1 }).cache.parameters().maxSize).toBe(100_000);
-});
+it.each([Math.abs, counter().bind(), promisify(counter())])(
+  'asks a function without source for a version (%#)',
+  (fn) => {
+    expect(() => memoize(fn, { store, name: 'f' })).toThrow(/Give a version/);
+    expect(memoize(fn, { store, name: 'f', version: 1 }).cache.parameters().maxSize).toBe(100_000);
+  },
+);
 
 it('takes the version of a memoized function from the one it wraps', () => {
   const options = { store: closing(sqlite(':memory:')), name: 'f' };

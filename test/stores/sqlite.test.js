@@ -123,6 +123,35 @@ describe("in the user's own database", () => {
     expect(state()).toEqual(before);
   });
 
+  it('keeps nothing in memory that may be rolled back', () => {
+    const database = connect(':memory:');
+    const f = wrap(database, counter(), { memory: {} });
+    f(0);
+    database.exec('BEGIN');
+    expect([f(), f()]).toEqual([2, 2]);
+    database.exec('ROLLBACK');
+    expect(f()).toBe(3);
+  });
+
+  it("throws if its write has cost the user's transaction", () => {
+    const database = connect(':memory:');
+    const f = wrap(database, (length) => 'x'.repeat(length));
+    f(1);
+    database.exec('PRAGMA max_page_count = 40; BEGIN');
+    expect(() => f(1e6)).toThrow(/rolled back your open transaction/);
+  });
+
+  it('does not wait for a lease of its own that a rollback brought back', async () => {
+    vi.useFakeTimers();
+    const [database, next] = [connect(':memory:'), counter()];
+    const f = wrap(database, async () => next());
+    const call = f();
+    database.exec('BEGIN');
+    await call;
+    database.exec('ROLLBACK');
+    expect(await f()).toBe(2);
+  });
+
   it("joins the user's transaction, and recovers from its rollback", () => {
     const database = connect(':memory:').exec('BEGIN');
     const f = wrap(database);

@@ -22,6 +22,21 @@ memoize(load, {
   codec: { encode: (error) => error.message, decode: (message) => new Error(message) },
 });
 
+class Money {
+  constructor(
+    readonly amount: number,
+    readonly currency: string,
+  ) {}
+}
+memoize((amount: number) => new Money(amount, 'EUR'), {
+  store,
+  name: 'money',
+  codec: {
+    encode: (money) => [money.amount, money.currency] as const,
+    decode: (parts) => new Money(...parts),
+  },
+});
+
 declare const optional: Store | undefined;
 memoize(load, { store: optional, name: 'load' }).cache.delete(1);
 

@@ -1,4 +1,5 @@
 import { describe, MemokitError } from '../../errors.js';
+import { Fatal } from '../breaker.js';
 import {
   hasSafeWal,
   IN_MEMORY,
@@ -46,6 +47,19 @@ export class Connection {
 
   get isTransient(): boolean {
     return this.source === IN_MEMORY;
+  }
+
+  get isProvisional(): boolean {
+    return typeof this.source !== 'string' && this.inTransaction;
+  }
+
+  private get inTransaction(): boolean {
+    try {
+      return !!(this.database?.inTransaction ?? this.database?.isTransaction);
+    } catch {
+      // `node:sqlite` throws once its owner has closed it.
+      return false;
+    }
   }
 
   get<Row extends unknown[]>(sql: string, ...parameters: unknown[]): Row | undefined {
@@ -96,7 +110,9 @@ export class Connection {
 
   private transact<T>(work: () => T): T {
     const database = this.database as Database;
-    const isNested = database.inTransaction ?? database.isTransaction;
+    // A stack overflow can keep us from ending our last transaction.
+    if (typeof this.source === 'string' && this.inTransaction) database.exec('ROLLBACK');
+    const isNested = this.inTransaction;
     // The user's own timeout would outlast our deadline.
     const timeout = typeof this.source !== 'string' && this.pragma('busy_timeout');
     if (timeout) database.exec('PRAGMA busy_timeout = 0');
@@ -107,19 +123,19 @@ export class Connection {
         this.run(isNested ? 'RELEASE memokit' : 'COMMIT');
         return result;
       } catch (error) {
-        this.rollBack(isNested ? 'ROLLBACK TO memokit; RELEASE memokit' : 'ROLLBACK');
+        // After some errors, such as a full disk, SQLite has already rolled back.
+        if (database.inTransaction ?? database.isTransaction ?? true) {
+          database.exec(isNested ? 'ROLLBACK TO memokit; RELEASE memokit' : 'ROLLBACK');
+        } else if (isNested) {
+          const problem = `${this.label} failed, and SQLite has rolled back your open transaction`;
+          throw new Fatal('STORE', `memokit: ${problem}: ${(error as Error).message}.`, {
+            cause: error,
+          });
+        }
         throw error;
       }
     } finally {
       if (timeout) database.exec(`PRAGMA busy_timeout = ${Number(timeout)}`);
-    }
-  }
-
-  private rollBack(sql: string): void {
-    try {
-      this.database?.exec(sql);
-    } catch {
-      // After some errors, such as a full disk, SQLite has already rolled back.
     }
   }
 

@@ -1,6 +1,6 @@
 import type { Driver, Table, TableSpec } from '../driver.js';
 import { Connection } from './connection.js';
-import { Recency } from './recency.js';
+import { finishAllOn } from './exit.js';
 import { SqliteTable } from './table.js';
 
 export class SqliteDriver extends Connection implements Driver {
@@ -11,7 +11,7 @@ export class SqliteDriver extends Connection implements Driver {
   }
 
   override close(): void {
-    Recency.writeAllOf(this);
+    finishAllOn(this);
     super.close();
   }
 }

@@ -1,4 +1,5 @@
 import { isBusy, type Connection } from './connection.js';
+import { forget, remember, type Unfinished } from './exit.js';
 
 /** Hits on further keys go unnoted until there is room. They are still hits. */
 const MOST_NOTES = 100_000;
@@ -6,37 +7,27 @@ const MOST_NOTES = 100_000;
 const BATCH = 1000;
 const PAUSE = 200;
 
-const unwritten = new Set<Recency>();
-
-function writeAll(): void {
-  for (const recency of unwritten) recency.write();
-}
-
 /** The hits of one function that its eviction order does not yet show, oldest first. */
-export class Recency {
+export class Recency implements Unfinished {
   private readonly keys = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
 
   /** @param markUsed Moves keys to the recent end, inside a transaction. */
   constructor(
-    private readonly connection: Connection,
+    readonly connection: Connection,
     private readonly markUsed: (keys: string[]) => void,
   ) {}
-
-  static writeAllOf(connection: Connection): void {
-    for (const recency of unwritten) if (recency.connection === connection) recency.write();
-  }
 
   note(key: string): void {
     const { keys } = this;
     if (keys.delete(key) || keys.size < MOST_NOTES) keys.add(key);
     if (this.timer !== undefined) return;
     this.timer = setInterval(() => this.writeInPassing(), PAUSE).unref();
-    if (unwritten.add(this).size === 1) process.on('exit', writeAll);
+    remember(this);
   }
 
   /** Writes all notes, a batch at a time, so that other processes get their turn. */
-  write(): void {
+  finish(): void {
     while (this.keys.size && this.writeBatch());
     this.stop();
   }
@@ -48,6 +39,7 @@ export class Recency {
   }
 
   private writeInPassing(): void {
+    if (this.connection.isProvisional) return;
     this.connection.impatient = true;
     if (this.keys.size) this.writeBatch();
     else this.stop();
@@ -80,6 +72,6 @@ export class Recency {
     clearInterval(this.timer);
     this.timer = undefined;
     this.keys.clear();
-    if (unwritten.delete(this) && !unwritten.size) process.off('exit', writeAll);
+    forget(this);
   }
 }

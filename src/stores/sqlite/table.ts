@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Lease, Row, Table, TableSpec, Ticket, Write, Written } from '../driver.js';
 import type { Connection } from './connection.js';
+import { Leases } from './leases.js';
 import { Recency } from './recency.js';
 
 /** A run that outlasts this many invalidations of its function is taken as beaten. */
@@ -27,13 +28,13 @@ type Stored = [
 
 const orNull = (time: number): number | null => (time === Infinity ? null : time);
 
-/** Processes that share a file share a machine, and so a clock: leases go by `Date.now`. */
 export class SqliteTable implements Table {
   /** As JSON, since a name may hold a NUL or a lone surrogate. */
   private readonly name: string;
   /** From the name, so that reading needs no lookup, and a rollback cannot give it to another. */
   private readonly id: number;
   private readonly recency: Recency;
+  private readonly leases: Leases;
 
   constructor(
     private readonly db: Connection,
@@ -41,6 +42,7 @@ export class SqliteTable implements Table {
   ) {
     this.name = JSON.stringify(spec.name);
     this.id = parseInt(hash('sha256', this.name).slice(0, 13), 16);
+    this.leases = new Leases(db, this.id, spec.version);
     this.recency = new Recency(db, (keys) => this.markUsed(keys));
   }
 
@@ -65,32 +67,32 @@ export class SqliteTable implements Table {
   }
 
   look(key: string): { ticket: Ticket; source: string | undefined } {
-    return this.db.read(() => ({ ticket: this.readTotals().tick, source: this.leaseOn(key) }));
+    return this.db.read(() => ({
+      ticket: this.readTotals().tick,
+      source: this.leases.sourceOn(key),
+    }));
   }
 
   claim(key: string, lease: Lease): { ticket: Ticket; granted: boolean } {
     // Waiters ask often, and must not take the write lock to hear no.
     const seen = this.look(key);
     if (seen.source !== undefined) return { ticket: seen.ticket, granted: false };
-    return this.db.write(() => {
-      const granted = this.leaseOn(key) === undefined;
-      if (granted) {
-        const sql = 'INSERT OR REPLACE INTO memokit_leases VALUES (?, ?, ?, ?, ?, ?)';
-        const { holder, source, duration } = lease;
-        this.db.run(sql, this.id, key, this.spec.version, holder, source, Date.now() + duration);
-      }
+    const claim = this.db.write(() => {
+      const granted = this.leases.sourceOn(key) === undefined;
+      if (granted) this.leases.take(key, lease);
       return { ticket: this.readTotals().tick, granted };
     });
+    if (claim.granted) this.leases.hold(key, lease.holder);
+    return claim;
   }
 
-  renew(key: string, { holder, duration }: Lease): void {
-    const sql =
-      'UPDATE memokit_leases SET expires_at = ? WHERE function = ? AND key = ? AND holder = ?';
-    this.db.write(() => this.db.run(sql, Date.now() + duration, this.id, key, holder));
+  renew(key: string, lease: Lease): void {
+    this.db.write(() => this.leases.renew(key, lease));
   }
 
   release(key: string, holder: string): void {
-    this.db.write(() => this.endLease(key, holder));
+    this.leases.letGo(holder);
+    this.db.write(() => this.leases.end(key, holder));
   }
 
   isBeaten(key: string, ticket: Ticket): boolean {
@@ -98,15 +100,25 @@ export class SqliteTable implements Table {
   }
 
   write(key: string, entry: Write): Written {
+    if (entry.holder !== undefined) this.leases.letGo(entry.holder);
     return this.recency.before(() =>
       this.withTotals((totals) => {
         const counts = { evictions: 0, expirations: 0 };
         const { ticket, holder, now } = entry;
-        if (holder !== undefined && !this.endLease(key, holder)) return counts;
+        if (holder !== undefined && !this.leases.end(key, holder)) return counts;
         if (ticket !== undefined && this.wasInvalidated(key, ticket)) return counts;
         const sql =
-          'SELECT id, version = ?, expires_at <= ? OR (expires_at IS NOT NULL AND stored_at > ?) FROM memokit_entries WHERE function = ? AND key = ?';
-        const old = this.db.get<number[]>(sql, this.spec.version, now, now, this.id, key);
+          'SELECT id, version = ?, expires_at <= ? OR stored_at + ? <= ? OR (expires_at IS NOT NULL AND stored_at > ?) FROM memokit_entries WHERE function = ? AND key = ?';
+        const old = this.db.get<number[]>(
+          sql,
+          this.spec.version,
+          now,
+          orNull(this.spec.longestLife),
+          now,
+          now,
+          this.id,
+          key,
+        );
         if (entry.overrides) this.invalidate(key, totals);
         else if (old?.[1] && !old[2]) return counts;
         if (old && this.drop(old[0], totals) <= now) counts.expirations++;
@@ -130,7 +142,7 @@ export class SqliteTable implements Table {
   delete(key: string, now: number): { ticket: Ticket; found: boolean } {
     return this.db.write(() =>
       this.withTotals((totals) => {
-        const wasRunning = this.leaseOn(key) !== undefined;
+        const wasRunning = this.leases.sourceOn(key) !== undefined;
         this.invalidate(key, totals);
         return { found: this.dropKey(key, totals) > now || wasRunning, ticket: totals.tick };
       }),
@@ -158,7 +170,7 @@ export class SqliteTable implements Table {
     // A batch at a time, so that other processes get their turn.
     for (let some; (some = db.write(() => this.withTotals(pruneSome)));) count += some;
     return db.write(() => {
-      db.run('DELETE FROM memokit_leases WHERE function = ? AND expires_at <= ?', id, Date.now());
+      this.leases.prune();
       const soonest =
         'SELECT min(dead_at) FROM memokit_entries WHERE function = ? AND dead_at IS NOT NULL';
       return { count, next: (db.get<[number | null]>(soonest, id)?.[0] ?? Infinity) - now };
@@ -253,7 +265,7 @@ export class SqliteTable implements Table {
     db.run('INSERT INTO memokit_invalidations VALUES (?, ?, ?)', id, ++totals.tick, key);
     totals.floor = Math.max(totals.floor, totals.tick - INVALIDATIONS_KEPT);
     db.run('DELETE FROM memokit_invalidations WHERE function = ? AND tick <= ?', id, totals.floor);
-    db.run('DELETE FROM memokit_leases WHERE function = ? AND key = ?', id, key);
+    this.leases.endAllOn(key);
   }
 
   private wasInvalidated(key: string, ticket: Ticket): boolean {
@@ -262,19 +274,5 @@ export class SqliteTable implements Table {
     if (this.db.get(sql, this.id, ticket, key)) return true;
     const { floor, tick } = this.readTotals();
     return ticket < floor || ticket > tick;
-  }
-
-  /** The source of the live lease on a key. */
-  private leaseOn(key: string): string | undefined {
-    const sql =
-      'SELECT source FROM memokit_leases WHERE function = ? AND key = ? AND version = ? AND expires_at > ?';
-    return this.db.get<[string]>(sql, this.id, key, this.spec.version, Date.now())?.[0];
-  }
-
-  /** False if another has taken the lease over, or an invalidation has ended it. */
-  private endLease(key: string, holder: string): boolean {
-    const sql =
-      'DELETE FROM memokit_leases WHERE function = ? AND key = ? AND holder = ? RETURNING 1';
-    return this.db.all(sql, this.id, key, holder).length > 0;
   }
 }
