@@ -29,7 +29,7 @@ export class Hasher {
   of(token: unknown): number {
     if (typeof token === 'string' && this.sampling === true) return this.sample(token);
     if (typeof token === 'number' && (token | 0) === token) return token | 0;
-    if (typeof token === 'boolean') return token === true ? -1 : -2;
+    if (typeof token === 'boolean') return ~token;
     return this.ofOther(token);
   }
 

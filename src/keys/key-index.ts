@@ -55,17 +55,21 @@ export class KeyIndex {
       : (this.hasher.of(a) << 4) | Form.One;
   }
 
+  // The tests for integers repeat those in `of`, which is too large for V8 to inline here.
   hash2(a: unknown, b: unknown): number {
     const { hasher, salt } = this;
-    const one = Math.imul(hasher.of(a), salt);
-    return (Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt) & ~Form.Mask) | Form.Two;
+    const one = Math.imul(typeof a === 'number' && (a | 0) === a ? a : hasher.of(a), salt);
+    const two = typeof b === 'number' && (b | 0) === b ? b : hasher.of(b);
+    return (Math.imul(one ^ (one >>> 15) ^ two, salt) & ~Form.Mask) | Form.Two;
   }
 
   hash3(a: unknown, b: unknown, c: unknown): number {
     const { hasher, salt } = this;
-    const one = Math.imul(hasher.of(a), salt);
-    const two = Math.imul((one ^ (one >>> 15)) + hasher.of(b), salt);
-    return (Math.imul((two ^ (two >>> 15)) + hasher.of(c), salt) & ~Form.Mask) | Form.Three;
+    const one = Math.imul(typeof a === 'number' && (a | 0) === a ? a : hasher.of(a), salt);
+    const next = typeof b === 'number' && (b | 0) === b ? b : hasher.of(b);
+    const two = Math.imul(one ^ (one >>> 15) ^ next, salt);
+    const three = typeof c === 'number' && (c | 0) === c ? c : hasher.of(c);
+    return (Math.imul(two ^ (two >>> 15) ^ three, salt) & ~Form.Mask) | Form.Three;
   }
 
   hash(tokens: Tokens): number {
