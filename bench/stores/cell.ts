@@ -34,7 +34,9 @@ function fill(file: string, count: number, wire: (database: Database.Database) =
 }
 
 function byHand(database: Database.Database): Get {
+  // The settings that memokit gives its own connection.
   database.pragma('synchronous = NORMAL');
+  database.pragma('cache_size = -65536');
   database.exec('CREATE TABLE IF NOT EXISTS cache (key TEXT PRIMARY KEY, value TEXT)');
   const select = database
     .prepare<[string], string>('SELECT value FROM cache WHERE key = ?')
@@ -61,20 +63,16 @@ interface Keyv {
   set(key: string, value: User): Promise<unknown>;
 }
 
-async function withKeyv(file: string, count: number): Promise<Get> {
+function withKeyv(file: string, count: number): Get {
   const peer = createRequire(join(process.cwd(), 'bench/peers/'));
-  const { createKeyv } = peer('@keyv/sqlite') as { createKeyv: (uri: string) => Keyv };
-  fill(file, 0, () => load);
-  const keyv = createKeyv(`sqlite://${file}`);
-  await keyv.set('user:0', load(0));
+  const { Keyv } = peer('keyv') as { Keyv: new (options: { store: unknown }) => Keyv };
+  const { KeyvSqlite } = peer('@keyv/sqlite') as { KeyvSqlite: new (uri: string) => unknown };
   fill(file, count, (database) => {
-    const [key] = database.prepare<[], string>('SELECT key FROM keyv').pluck().all();
-    const insert = database.prepare('INSERT OR REPLACE INTO keyv VALUES (?, ?)');
-    return (id) => (
-      insert.run(key.slice(0, -1) + id, JSON.stringify({ value: load(id) })),
-      load(id)
-    );
+    database.exec('CREATE TABLE keyv (key VARCHAR(255) PRIMARY KEY, value TEXT)');
+    const insert = database.prepare('INSERT INTO keyv VALUES (?, ?)');
+    return (id) => (insert.run(`keyv:user:${id}`, JSON.stringify({ value: load(id) })), load(id));
   });
+  const keyv = new Keyv({ store: new KeyvSqlite(`sqlite://${file}`) });
   return async (id) => {
     let user = await keyv.get(`user:${id}`);
     if (!user) await keyv.set(`user:${id}`, (user = load(id)));
@@ -87,7 +85,7 @@ const READERS = {
   'memokit with memory': (file, count) => withMemokit(file, count, { maxSize: count }),
   'by hand': (file, count) => (fill(file, count, byHand), byHand(new Database(file))),
   keyv: withKeyv,
-} satisfies Record<string, (file: string, count: number) => Get | Promise<Get>>;
+} satisfies Record<string, (file: string, count: number) => Get>;
 
 export type ReaderName = keyof typeof READERS;
 
@@ -114,7 +112,7 @@ async function microseconds(get: Get, nextId: () => number, seconds: number): Pr
 const count = Number(process.argv[3]);
 const folder = mkdtempSync(join(tmpdir(), 'memokit-'));
 try {
-  const get = await READERS[process.argv[2] as ReaderName](join(folder, 'cache.db'), count);
+  const get = READERS[process.argv[2] as ReaderName](join(folder, 'cache.db'), count);
   const random = seeded(1);
   runs = 0;
   const hit = await microseconds(get, () => Math.floor(random() * count), 4);

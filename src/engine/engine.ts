@@ -105,7 +105,7 @@ export class Engine extends Slots {
 
   /**
    * `admit` and `release` in one, for a value without weight or deadline. It declines unless the
-   * cache is of the plainest kind and nothing has happened to the slot. It saves a quarter of a miss.
+   * cache is of the plainest kind and nothing has happened to the slot. It saves a fifth of a miss.
    */
   fill(slot: number, since: number, value: unknown): boolean {
     const { states, values } = this;

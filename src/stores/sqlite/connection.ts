@@ -168,6 +168,9 @@ export class Connection {
     // With WAL this risks the last entries in a power cut, and never the file.
     if (isOwn && this.pragma('journal_mode') === 'wal')
       database.exec('PRAGMA synchronous = NORMAL');
+    // Up to 64 MiB of pages, taken as needed: the key index of a million entries. Not mmap, under
+    // which a file that is cut short would crash the process.
+    if (isOwn) database.exec('PRAGMA cache_size = -65536');
     this.isReady = true;
   }
 

@@ -3,13 +3,17 @@ import { forget, remember, type Unfinished } from './exit.js';
 
 /** Hits on further keys go unnoted until there is room. They are still hits. */
 const MOST_NOTES = 100_000;
-/** While idle, this many notes are written each `PAUSE` milliseconds: a few percent of a core. */
+/** Notes are written this many at a time. */
 const BATCH = 1000;
+/** In the background, batches are this many milliseconds apart... */
 const PAUSE = 200;
+/** ...or, in a large file, this many times as long as the last one took. */
+const REST_FACTOR = 40;
 
 /** The hits of one function that its eviction order does not yet show, oldest first. */
 export class Recency implements Unfinished {
   private readonly keys = new Set<string>();
+  private restUntil = 0;
   private timer: NodeJS.Timeout | undefined;
 
   /** @param markUsed Moves keys to the recent end, inside a transaction. */
@@ -39,11 +43,13 @@ export class Recency implements Unfinished {
   }
 
   private writeInPassing(): void {
-    if (this.connection.isProvisional) return;
+    const start = performance.now();
+    if (start < this.restUntil || this.connection.isProvisional) return;
     this.connection.impatient = true;
     if (this.keys.size) this.writeBatch();
     else this.stop();
     this.connection.impatient = false;
+    this.restUntil = start + REST_FACTOR * (performance.now() - start);
   }
 
   private writeBatch(): boolean {
