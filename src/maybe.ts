@@ -6,6 +6,11 @@ export function after<T, U>(value: Maybe<T>, next: (value: T) => Maybe<U>): Mayb
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
+/** `Promise.all` for `Maybe`s. It waits only if one is a promise. */
+export function allOf<T>(values: Maybe<T>[]): Maybe<T[]> {
+  return values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[]);
+}
+
 /** `catch` for a `Maybe`. */
 export function attempt<T>(
   action: () => Maybe<T>,

@@ -86,15 +86,14 @@ export function checkOptions<T extends object>(
   return options as T;
 }
 
-/** Refuses an option that would do nothing without another. */
+/** Unless the option `needed` is there, refuses any of `users` that is set: it would do nothing. */
 export function checkNeeds(
   name: string,
-  options: object,
   needed: string,
-  ...users: string[]
+  isThere: boolean,
+  users: Record<string, unknown>,
 ): void {
-  const given = options as Record<string, unknown>;
-  const user = given[needed] === undefined && users.find((option) => given[option]);
+  const user = !isThere && Object.keys(users).find((option) => users[option]);
   if (user)
     throw errorIn(name, 'INVALID_OPTION', `${user} needs ${needed}. Add it, or leave ${user} out.`);
 }

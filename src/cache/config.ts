@@ -128,20 +128,15 @@ export class Config implements PolicyLimits {
       ((value: unknown, reason: EvictionReason, key: Tokens) => unknown) | undefined,
   ) {
     const { maxWeight, weigh, ttl = Infinity } = options;
-    checkNeeds(name, options, 'maxWeight', 'weigh');
-    checkNeeds(name, { weigh, maxWeight: maxWeight !== undefined }, 'weigh', 'maxWeight');
+    checkNeeds(name, 'maxWeight', maxWeight !== undefined, { weigh });
+    checkNeeds(name, 'weigh', !!weigh, { maxWeight: maxWeight !== undefined });
     this.maxSize = options.maxSize ?? (weigh ? Infinity : 128);
     this.maxWeight = maxWeight ?? Infinity;
     this.policy = options.policy ?? lru;
     this.weigh = weigh;
     this.cost = options.cost;
     this.usesCost = !!this.policy.usesCost || (!!this.cost && !READS_HASH.has(this.policy));
-    checkNeeds(
-      name,
-      { cost: this.cost, 'policy: costAware': this.usesCost || undefined },
-      'policy: costAware',
-      'cost',
-    );
+    checkNeeds(name, 'policy: costAware', this.usesCost, { cost: this.cost });
     this.ttl = typeof ttl === 'function' ? ttl : millisecondsIn(ttl);
     this.jitter = millisecondsIn(options.jitter ?? 0);
     this.maxIdle = millisecondsIn(options.maxIdle ?? Infinity);

@@ -1,4 +1,4 @@
-import { gathered, NO_FLOATS } from '../columns.js';
+import { NO_FLOATS } from '../columns.js';
 import { errorIn } from '../errors.js';
 import { stableHash } from '../keys/hash.js';
 import type { Tokens } from '../keys/tokens.js';
@@ -338,27 +338,12 @@ export class Engine extends Slots implements Counts {
 
   /** Moves the entries into the lowest slots of smaller columns, after a burst has passed. */
   private compact(): void {
-    const { index } = this;
-    if (index.count === 0) return this.shrink();
-    const from = [0];
-    const to = this.states.map((state, slot) => state && from.push(slot) - 1);
-    const capacity = 2 * from.length;
-    const states = gathered(this.states, from, capacity);
-    const values = gathered(this.values, from, capacity);
-    const deadlines = gathered(this.deadlines, from, capacity);
-    const finalDeadlines = gathered(this.finalDeadlines, from, capacity);
-    const weights = gathered(this.weights, from, capacity);
-    index.compact(from, capacity);
-    this.states = states;
-    this.values = values;
-    this.deadlines = deadlines;
-    this.finalDeadlines = finalDeadlines;
-    this.weights = weights;
-    this.invalidatedAt = undefined;
+    if (this.index.count === 0) return this.shrink();
+    const to = this.closeGaps();
     this.pinHolders?.renumber(to);
-    index.rebuild((slot) => states[slot] !== 0, true);
+    this.index.rebuild((slot) => this.states[slot] !== 0, true);
     this.policy.renumber(to);
-    this.insertionOrder?.renumber(to, capacity);
+    this.insertionOrder?.renumber(to, this.index.capacity);
     this.orderDeadlines();
   }
 

@@ -1,4 +1,4 @@
-import { blankList, grown, NO_FLOATS, NO_INTS, NO_ITEMS } from '../columns.js';
+import { blankList, gathered, grown, NO_FLOATS, NO_INTS, NO_ITEMS } from '../columns.js';
 import { KeyIndex } from '../keys/key-index.js';
 import type { Tokens } from '../keys/tokens.js';
 import type { Config } from './config.js';
@@ -13,8 +13,8 @@ export const enum State {
   /** The value can go bad by itself, and is checked before each use. */
   Checked = 8,
   /** With either of these, the slot holds a `Box`. */
-  Boxed = 10,
-  Entry = 15,
+  Boxed = Promised | Checked,
+  Entry = Stored | Promised | Timed | Checked,
   /** The rest of the word counts pins. A pinned slot stays bound to its key, even without a value. */
   Pin = 16,
 }
@@ -73,7 +73,7 @@ export abstract class Slots {
   /** How many pins there are on all slots. */
   protected pins = 0;
   private allInvalidatedAt = 0;
-  protected invalidatedAt: Map<number, number> | undefined = undefined;
+  private invalidatedAt: Map<number, number> | undefined = undefined;
 
   constructor(readonly config: Config) {
     this.index = new KeyIndex(config.maxSize);
@@ -193,6 +193,27 @@ export abstract class Slots {
       this.finalDeadlines = grown(this.finalDeadlines, capacity);
     if (this.config.weigh) this.weights = grown(this.weights, capacity);
     this.values = values;
+  }
+
+  /** Moves the slots in use to the start of smaller columns. What was in slot n is then in the slot that item n of the result gives. */
+  protected closeGaps(): Int32Array {
+    const from = [0];
+    const to = this.states.map((state, slot) => state && from.push(slot) - 1);
+    const capacity = 2 * from.length;
+    // All calls come before any assignment, so that a stack overflow moves every column or none.
+    const states = gathered(this.states, from, capacity);
+    const values = gathered(this.values, from, capacity);
+    const deadlines = gathered(this.deadlines, from, capacity);
+    const finalDeadlines = gathered(this.finalDeadlines, from, capacity);
+    const weights = gathered(this.weights, from, capacity);
+    this.index.compact(from, capacity);
+    this.states = states;
+    this.values = values;
+    this.deadlines = deadlines;
+    this.finalDeadlines = finalDeadlines;
+    this.weights = weights;
+    this.invalidatedAt = undefined;
+    return to;
   }
 
   /** Frees all the columns, and with them all pins. */

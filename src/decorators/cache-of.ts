@@ -1,8 +1,10 @@
 import { describe, errorIn } from '../errors.js';
+import { after, allOf } from '../maybe.js';
 import type { Handle } from '../memoize/handle.js';
-import type { ArgsOf, Cache, ResultOf, ScopedCache } from '../memoize/types.js';
+import type { ArgsOf, ResultOf } from '../memoize/signatures.js';
+import type { Cache, ScopedCache } from '../memoize/types.js';
 import { invalid } from '../options.js';
-import { isObject, isThenable } from '../values.js';
+import { isObject } from '../values.js';
 import { membersOf, type Member } from './member.js';
 
 /**
@@ -49,15 +51,8 @@ export function cacheOf(instance: object, name?: PropertyKey): unknown {
 }
 
 function clearAll(instance: object, members: Member[]): unknown {
-  return together(
-    members.map((member) => member.clearFor(instance)),
-    () => {},
-  );
-}
-
-/** Combines the results of several caches: at once, unless one is on a server. */
-function together(results: unknown[], combine: (results: unknown[]) => unknown): unknown {
-  return results.some(isThenable) ? Promise.all(results).then(combine) : combine(results);
+  const cleared = members.map((member) => member.clearFor(instance));
+  return after(allOf(cleared), () => {});
 }
 
 /** The first handle, made to invalidate the others too: else `super` would give the old answer. */
@@ -79,13 +74,13 @@ function overriding(
     ...own,
     clear,
     delete: (...args: unknown[]) =>
-      together([...deleteInBases(args), own.delete(...args)], (all) => all.includes(true)),
-    refresh: (...args: unknown[]) => together(deleteInBases(args), () => own.refresh(...args)),
+      after(allOf([...deleteInBases(args), own.delete(...args)]), (all) => all.includes(true)),
+    refresh: (...args: unknown[]) => after(allOf(deleteInBases(args)), () => own.refresh(...args)),
     // The test is written for this member's values, so the others lose all theirs.
     deleteIf: (test: Parameters<Handle['deleteIf']>[0]) => {
       if (members[0].definition.options.store) return own.deleteIf(test);
       const emptied = bases.map((base) => base.empty(self));
-      return together([...emptied, own.deleteIf(test)], (all) => all.at(-1));
+      return after(allOf([...emptied, own.deleteIf(test)]), (all) => all.at(-1));
     },
   };
 }

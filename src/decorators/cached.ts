@@ -1,7 +1,8 @@
 import { errorIn } from '../errors.js';
 import { Definition, type Fn } from '../load/definition.js';
 import type { ServerStore, Store } from '../memoize/store-types.js';
-import type { AnyClasses, ArgsOf } from '../memoize/types.js';
+import type { AnyClasses } from '../memoize/option-types.js';
+import type { ArgsOf } from '../memoize/signatures.js';
 import { keepAnnotations } from './annotations.js';
 import { Member, register } from './member.js';
 import { replacementFor } from './replacement.js';

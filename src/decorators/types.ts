@@ -1,5 +1,6 @@
 import type { StoreFor, StoreRules, StoreUse } from '../memoize/store-types.js';
-import type { AnyClasses, ArgsOf, ResultOf, SharedOptions } from '../memoize/types.js';
+import type { AnyClasses, SharedOptions } from '../memoize/option-types.js';
+import type { ArgsOf, ResultOf } from '../memoize/signatures.js';
 
 /** The options of `@cached`: those of `memoize`, except that `context` receives the instance. */
 export type CachedOptions<

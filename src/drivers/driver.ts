@@ -1,9 +1,10 @@
-// The contract between the stored tier and a database. All caching rules live in src/store, and a
-// driver only makes each operation atomic. An embedded database answers synchronously, and a server
+// The contract between the stored tier and a database. src/store decides what to store and when. A
+// driver makes each operation atomic, with the fencing and eviction that belong to it. An embedded database answers synchronously, and a server
 // with promises.
 import { hash } from 'node:crypto';
 import { MemokitError } from '../errors.js';
 import type { Maybe } from '../maybe.js';
+import type { Changes } from '../polling.js';
 
 /** The version of the stored format: see docs/format.md. */
 export const FORMAT = 1;
@@ -78,16 +79,33 @@ export interface Row extends Encoded {
   readonly now?: number;
 }
 
+/** Whether an entry may answer at `now`. One from the future shows that the clock has stepped back. */
+export function isLive(
+  spec: TableSpec,
+  row: Pick<Row, 'storedAt' | 'expiresAt'>,
+  now: number,
+): boolean {
+  if (row.storedAt + spec.longestLife <= now) return false;
+  return row.expiresAt === Infinity || (row.storedAt <= now && now < row.expiresAt);
+}
+
 /**
  * A fencing token: the function's count of invalidations when some work began. The store compares
  * it with later invalidations, to refuse a result that is out of date.
  */
 export type Ticket = number;
 
-export interface Changes {
+/** What a synchronous run needs to know before it starts. */
+export interface Start {
   readonly ticket: Ticket;
-  /** If they are missing, any key may have been invalidated. */
-  readonly keys?: string[];
+  /** The `codeDigest` of the process that has a live lease on the key, if any. */
+  readonly source: string | undefined;
+}
+
+export interface Removed {
+  readonly ticket: Ticket;
+  /** True if the key had a lease, or an entry that could still answer. */
+  readonly found: boolean;
 }
 
 export interface HeldLease {
@@ -174,8 +192,8 @@ export interface Table {
   read(key: string): Maybe<Row | undefined>;
   /** Records a hit for the eviction order. It may be written later, and never fails. */
   touch(storedUnder: string): void;
-  /** The ticket for a run that starts now, and the source of a live lease on the key. */
-  look(key: string): Maybe<{ ticket: Ticket; source: string | undefined }>;
+  /** Gives a ticket without taking the lease. */
+  look(key: string): Maybe<Start>;
   /** Takes the lease unless another holder's is live. */
   claim(key: string, now: number): Maybe<Claim>;
   /** On a server: `read`, and for a miss also `claim` if `mayClaim`, in as few round trips as can be. */
@@ -192,8 +210,8 @@ export interface Table {
   write(key: string, entry: Write): Maybe<void>;
   /** Removes this version's entry, or only one with this checksum. This is no invalidation. */
   discard(key: string, checksum?: number): Maybe<void>;
-  /** Invalidates a key. `found` if it had a lease, or an entry that could still answer. */
-  delete(key: string, now: number): Maybe<{ ticket: Ticket; found: boolean }>;
+  /** Invalidates a key, and removes its entries. */
+  delete(key: string, now: number): Maybe<Removed>;
   /** Invalidates the runs on a key, and leaves its entry. Returns the ticket for a run that starts now. */
   fence(key: string): Maybe<Ticket>;
   /** Invalidates all keys. */

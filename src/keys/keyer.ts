@@ -139,6 +139,11 @@ export class Keyer implements KeyRules {
     return this.tokensOf({ ...call, context }, true);
   }
 
+  /** The arguments that a call had when it got `tokens`, if the key holds all of them. */
+  argsIn(tokens: Tokens, { place }: Call): Args | undefined {
+    return this.key || place ? undefined : (this.show(tokens)[0] as Args);
+  }
+
   private tokensOf(call: Call, quietly: boolean): Tokens | undefined {
     const { key } = this;
     const { place } = call;

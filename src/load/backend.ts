@@ -14,7 +14,7 @@ export const enum Purpose {
   Revalidate,
   /** `cache.refresh` was called. The result takes the place even of a live value. */
   Refresh,
-  /** The promise was given to `cache.set`. The same holds. */
+  /** The promise was given to `cache.set`. Its result too replaces a live value. */
   Set,
 }
 
@@ -83,7 +83,7 @@ export interface PendingRun {
   /** Whether anybody waits for its result. */
   readonly hasCallers: boolean;
   startTimeout(): void;
-  /** Calls the function. */
+  /** Calls the function, once the wait is over. */
   invoke(call: Call): unknown;
   /** Waits for what the function returned. */
   follow(promise: unknown): void;

@@ -1,82 +1,15 @@
-import { Config, ENGINE_RULES, type EngineOptions } from '../cache/config.js';
+import { Config } from '../cache/config.js';
 import { errorIn, MemokitError } from '../errors.js';
-import { Keyer, type Args, type KeyOptions } from '../keys/keyer.js';
-import {
-  aBoolean,
-  aDuration,
-  aSyncFunction,
-  checkNeeds,
-  checkOptions,
-  DURATION,
-  invalid,
-  millisecondsIn,
-  oneOf,
-  syncAnswer,
-  type Duration,
-  type Rule,
-  type Rules,
-} from '../options.js';
-import { isAsync, isObject, tagOf } from '../values.js';
+import { Keyer, type Args } from '../keys/keyer.js';
+import { checkOptions, invalid, millisecondsIn, syncAnswer } from '../options.js';
+import { isAsync, tagOf } from '../values.js';
+import { checkCombinations, RULES, type Options } from './options.js';
 import { READ_ONCE, Results } from './results.js';
 import { TRACK, type Tracking } from './tracking.js';
 
 export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Checked options, with the user's types erased. Those that users see are in memoize/types.ts. */
-export interface Options extends EngineOptions, KeyOptions {
-  cacheIf?: (value: unknown, ...args: Args) => unknown;
-  clone?: (value: unknown) => unknown;
-  staleWhileRevalidate?: Duration;
-  staleIfError?: Duration;
-  staleIfSlow?: Duration;
-  retryAfter?: Duration;
-  timeout?: Duration;
-  onEvict?: (value: unknown, reason: string, key: unknown, context?: unknown) => unknown;
-  version?: unknown;
-  memory?: unknown;
-  codec?: unknown;
-  tracker?: { [TRACK](definition: Definition, fn: Fn): Tracking };
-  tags?: unknown;
-}
-
-/** The method by which a store takes on a function. */
-export const ATTACH: unique symbol = /* @__PURE__ */ Symbol.for('memokit.attach');
-
-/** By the store or the tracker. */
-const CHECKED_ELSEWHERE: Rule = ['', () => true];
-
-const RULES: Rules = {
-  ...ENGINE_RULES,
-  key: aSyncFunction,
-  context: aSyncFunction,
-  equality: oneOf('value', 'unordered', 'identity'),
-  types: [
-    'an object such as { Decimal: { class: Decimal, encode: String } }',
-    (types) => typeof types === 'object' && !!types && !(Symbol.iterator in types),
-  ],
-  unkeyable: oneOf('throw', 'warn', 'bypass'),
-  scope: aSyncFunction,
-  cacheIf: aSyncFunction,
-  clone: aSyncFunction,
-  staleWhileRevalidate: aDuration,
-  staleIfError: aDuration,
-  staleIfSlow: aDuration,
-  retryAfter: aDuration,
-  timeout: [`more than 0: ${DURATION}`, (timeout) => millisecondsIn(timeout) > 0],
-  abortable: aBoolean,
-  store: [
-    "a store, such as sqlite('cache.db') from memokit/sqlite",
-    (store) => isObject(store) && ATTACH in store,
-  ],
-  version: CHECKED_ELSEWHERE,
-  memory: CHECKED_ELSEWHERE,
-  codec: CHECKED_ELSEWHERE,
-  tracker: [
-    'what createTracker() from memokit/tracker returns',
-    (tracker) => isObject(tracker) && TRACK in tracker,
-  ],
-  tags: CHECKED_ELSEWHERE,
-};
+type Tracker = { [TRACK](definition: Definition, fn: Fn): Tracking };
 
 /** A function and its options: all that the caches of its owners have in common. */
 export class Definition {
@@ -84,7 +17,7 @@ export class Definition {
   readonly config: Config;
   readonly keyer: Keyer;
   readonly tracking: Tracking | undefined;
-  /** `fn`, timed if it is being profiled, and followed if it has a tracker. */
+  /** What every path calls: `fn`, timed if it is being profiled, and recorded if it has a tracker. */
   readonly run: Fn;
   readonly results: Results;
   readonly staleWhileRevalidate: number;
@@ -127,38 +60,7 @@ export class Definition {
       Math.max(this.staleWhileRevalidate, this.staleIfError),
       onEvict && ((value, reason, key) => onEvict(value, reason, ...this.keyer.show(key))),
     );
-    const expiry = options.ttl ?? options.maxIdle;
-    checkNeeds(name, options, 'ttl', 'jitter');
-    checkNeeds(
-      name,
-      // With a tracker, an entry may inherit its expiry.
-      { ...options, ttl: expiry ?? options.tracker },
-      'ttl',
-      'staleWhileRevalidate',
-      'staleIfError',
-      'autoPrune',
-    );
-    const staleOption = 'staleIfError or staleWhileRevalidate';
-    checkNeeds(
-      name,
-      { ...options, [staleOption]: this.config.grace || undefined },
-      staleOption,
-      'retryAfter',
-    );
-    checkNeeds(
-      name,
-      { staleIfError: this.staleIfError || undefined, staleIfSlow: 'staleIfSlow' in options },
-      'staleIfError',
-      'staleIfSlow',
-    );
-    checkNeeds(
-      name,
-      { ...options, version: 'version' in options },
-      'store',
-      'version',
-      'memory',
-      'codec',
-    );
+    checkCombinations(name, options);
     this.keyer = new Keyer(name, options, this.config.report);
     this.config.attachProfiler({
       kind: defaultName === undefined ? 'function' : 'member',
@@ -166,9 +68,8 @@ export class Definition {
       show: (key) => this.keyer.show(key),
       staleWhileRevalidate: this.staleWhileRevalidate,
     });
-    checkNeeds(name, { ...options, tags: 'tags' in options }, 'tracker', 'tags');
     const timed = this.config.probe?.timed(fn) ?? fn;
-    this.tracking = options.tracker?.[TRACK](this, timed);
+    this.tracking = (options.tracker as Tracker | undefined)?.[TRACK](this, timed);
     this.run = this.tracking?.run ?? timed;
     this.results = new Results(name, options.clone, this.keyer);
     this.storesAll =
@@ -177,7 +78,7 @@ export class Definition {
       !options.weigh &&
       !this.config.usesCost &&
       !this.tracking &&
-      expiry === undefined;
+      (options.ttl ?? options.maxIdle) === undefined;
     this.isAsync = isAsync(fn);
     this.promising = this.isAsync || !!options.abortable || this.timeout < Infinity;
   }

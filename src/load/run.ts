@@ -98,7 +98,7 @@ export class Run implements PendingRun {
     this.isJoinable = true;
   }
 
-  /** Other runs were not started for a caller, and go on without one. */
+  /** The last caller has left. Cancels the run, unless it is in the background or must replace a stale copy. */
   onDeserted(reason: unknown): void {
     if (this.isForCaller && !this.isNeededLater) this.cancel(reason);
   }

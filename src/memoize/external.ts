@@ -1,6 +1,7 @@
 // All that the main entry knows of a store.
 import type { Args } from '../keys/keyer.js';
-import { ATTACH, type Definition } from '../load/definition.js';
+import type { Definition } from '../load/definition.js';
+import { ATTACH } from '../load/options.js';
 
 /** A function's entries, kept outside the process. `self` is the instance, for a class member. */
 export interface External {

@@ -1,5 +1,5 @@
 import { errorIn } from '../errors.js';
-import { COUNTS, type Counts } from '../cache/stats.js';
+import { COUNTS, type CacheEntry, type Counts } from '../cache/stats.js';
 import type { Args } from '../keys/keyer.js';
 import { startsWith, type Tokens } from '../keys/tokens.js';
 import type { Definition } from '../load/definition.js';
@@ -20,20 +20,20 @@ function keyOf(backend: MemoryBackend, args: Args): Tokens | undefined {
   return backend.definition.keyer.read(backend.self, args).tokens;
 }
 
-/** The live value of a key, boxed, since it may be `undefined`. */
-function lookUp(backend: MemoryBackend, tokens: Tokens | undefined): [unknown] | undefined {
-  const { engine } = backend;
+/** The live entry of a key, or with `takesStale` its stale copy too. */
+function lookUp(
+  backend: MemoryBackend,
+  tokens: Tokens | undefined,
+  takesStale = false,
+): CacheEntry<unknown> | undefined {
+  const { engine, definition } = backend;
   const now = engine.now();
   const slot = tokens ? engine.findValid(tokens) : 0;
-  const isLive = engine.isLive(slot, now);
-  noteRead(backend, tokens, isLive ? slot : 0);
-  return isLive ? [engine.valueAt(slot)] : undefined;
-}
-
-/** For a tracker, a lookup is a read, even if it has found nothing. */
-function noteRead(backend: MemoryBackend, tokens: Tokens | undefined, slot: number): void {
-  if (slot) backend.engine.checkedBoxAt(slot)?.trace?.noteRead();
-  else if (tokens) backend.definition.tracking?.noteLookup(backend, tokens);
+  const entry = takesStale || engine.isLive(slot, now) ? engine.inspect(slot, now) : undefined;
+  // For a tracker, a lookup is a read, even if it has found nothing.
+  if (entry) engine.checkedBoxAt(slot)?.trace?.noteRead();
+  else if (tokens) definition.tracking?.noteLookup(backend, tokens);
+  return entry;
 }
 
 /** Lists the keys first and reads each only when it is reached, so that the cache may change in between. */
@@ -45,7 +45,7 @@ function* walk<T>(visit: Visit, show: (tokens: Tokens, value: unknown) => T): It
   });
   for (const tokens of keys) {
     const found = visit((backend) => lookUp(backend, tokens));
-    if (found) yield show(tokens, found[0]);
+    if (found) yield show(tokens, found.value);
   }
 }
 
@@ -66,17 +66,10 @@ export function createHandle(definition: Definition, visit: Visit, owner?: objec
     has: (...args) => visit((backend) => !!lookUp(backend, keyOf(backend, args))),
     peek: (...args) => {
       const found = visit((backend) => lookUp(backend, keyOf(backend, args)));
-      return found && definition.results.copy(found[0]);
+      return found && definition.results.copy(found.value);
     },
     inspect: (...args) => {
-      const entry = visit((backend) => {
-        const tokens = keyOf(backend, args);
-        const now = backend.engine.now();
-        const slot = tokens ? backend.engine.findValid(tokens) : 0;
-        const found = backend.engine.inspect(slot, now);
-        noteRead(backend, tokens, found ? slot : 0);
-        return found;
-      });
+      const entry = visit((backend) => lookUp(backend, keyOf(backend, args), true));
       return entry && { ...entry, value: definition.results.copy(entry.value) };
     },
     refresh: (...args) =>

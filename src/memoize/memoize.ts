@@ -6,14 +6,9 @@ import { createHandle } from './handle.js';
 import { MemoryBackend } from './memory-backend.js';
 import { Scopes } from './scopes.js';
 import type { StoreFor } from './store-types.js';
-import type {
-  AnyClasses,
-  ArgsOf,
-  Memoizable,
-  Memoized,
-  MemoizeOptions,
-  ResultOf,
-} from './types.js';
+import type { AnyClasses, MemoizeOptions } from './option-types.js';
+import type { ArgsOf, Memoizable, ResultOf } from './signatures.js';
+import type { Memoized } from './types.js';
 
 /**
  * Returns a function that remembers the results of `fn`. All arguments form the key, and data is

@@ -26,7 +26,7 @@ const NO_CALL = /* @__PURE__ */ directCall(undefined, []);
 export class MemoryBackend implements Backend {
   readonly engine: Engine;
   readonly counts: Engine;
-  /** Made on first need. A synchronous function without options never has one. */
+  /** Made on first need. With `hasFastMiss`, plain results need none. */
   runs: Loader | undefined = undefined;
   closed = false;
   /** True if no option has a say in a miss, and the cache is open. */
@@ -202,7 +202,7 @@ export class MemoryBackend implements Backend {
     else if (call !== undefined && engine.index.hasher.heldBytes > MAX_QUIET_KEY_BYTES)
       definition.keyer.reportLargeKeys();
     else if (this.hasFastMiss === true && stack.size === stack.depth) {
-      // Without options there is nothing for the loader to decide, and a plain result needs no `Run`.
+      // The loader has nothing to decide yet. `finish` makes a `Run` if the result needs one, as a promise does.
       engine.misses++;
       return stack.push(engine.pin(0, hash, tokens), call);
     }

@@ -5,9 +5,6 @@ import { either, type Maybe } from '../maybe.js';
 /** How long a server that has failed is left alone before one call tries it again. */
 const RETRY_DELAY = 1000;
 
-/** How ioredis says it, by way of an option that the user may never have set. */
-const OFFLINE = /^Stream isn't writeable.*/;
-
 /**
  * A circuit breaker: after a failure, later calls do not wait for the store. An embedded database
  * is still tried each time, but without waiting for locks. A server is tried once in a while.
@@ -63,9 +60,7 @@ export class Breaker {
 
   private explain(cause: unknown): MemokitError {
     if (cause instanceof MemokitError) return cause;
-    const reason = (cause as Error).message
-      .replace(/\p{Cc}+/gu, ' ')
-      .replace(OFFLINE, 'the connection was lost');
+    const reason = (cause as Error).message.replace(/\p{Cc}+/gu, ' ');
     return new MemokitError('STORE', `memokit: ${this.driver.label} failed: ${reason}`, { cause });
   }
 }

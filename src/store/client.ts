@@ -123,15 +123,20 @@ export class StoreClient {
     return this.breakersOf(key).writes.required(change);
   }
 
+  /** Runs a change after the earlier ones of its key, or of all keys. */
+  inOrder<T>(key: string | undefined, change: () => Maybe<T>): Maybe<T> {
+    return this.queue ? this.queue.run(key, async () => change()) : change();
+  }
+
   /**
    * The value for `key`, unless it expired `window` or longer ago.
-   * @param hasTurn True for a second read within one operation, which may itself be in the queue.
+   * @param skipsQueue For a second read within one operation, which would otherwise wait for itself.
    */
-  load(key: string, window: number, hasTurn = false): Maybe<StoredFound | undefined> {
+  load(key: string, window: number, skipsQueue = false): Maybe<StoredFound | undefined> {
     const read = (): Maybe<Row | undefined> => this.table.read(key);
     const readInOrder = (): Maybe<Row | undefined> => this.queue?.before(key)?.then(read) ?? read();
     return either(
-      () => this.breakersOf(key).reads.optional(hasTurn ? read : readInOrder),
+      () => this.breakersOf(key).reads.optional(skipsQueue ? read : readInOrder),
       (row) => row && this.open(key, row, window),
       this.reportOutage,
     );

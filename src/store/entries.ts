@@ -65,7 +65,7 @@ export class StoredEntries implements Counts {
     return after(this.peek(call.key, window, call.args), use);
   }
 
-  /** As `read`, but this is no use. */
+  /** As `read`, but leaves the eviction order and the memory tier alone. */
   peek(key: string, window: number, args?: Args): Maybe<StoredFound | undefined> {
     const vet = this.reader?.begin(key, window, args);
     const found = this.client.load(key, window);
@@ -89,6 +89,7 @@ export class StoredEntries implements Counts {
       claim.isUsed = true;
       client.release({ key, holder: claim.holder }, false);
     };
+    // If `next` starts a run, that takes the lease at once (`Lease.accept`). Otherwise it is given back.
     const answer = (claim: Claim, found: StoredFound | undefined): Maybe<T> => {
       const isUsable = claim.outcome !== 'stored' && claim.outcome !== 'unasked';
       try {
@@ -127,7 +128,7 @@ export class StoredEntries implements Counts {
     const { client } = this;
     const key = call.key as string;
     const entry = this.sealed(client.prepare(value, call.args, promised, fence), tracked);
-    // Another process can do better than a run that was invalidated, so the lease is not waived.
+    // This run was invalidated, but another process's result could be stored. So the lease is not waived.
     if (!entry && tracked?.trace.wasInvalidated()) return 'failed';
     if (!entry && !this.config.grace) return 'unwanted';
     const saved = client.optional<unknown>('writes', key, () =>
@@ -142,12 +143,10 @@ export class StoredEntries implements Counts {
   fence({ key }: StoredCall): Maybe<Ticket | undefined> {
     const { client } = this;
     if (key === undefined) return undefined;
-    const fence = (): Maybe<Ticket> =>
-      after(
-        client.required(key, () => client.table.fence(key)),
-        (ticket) => after(this.tracking?.sync(), () => ticket),
-      );
-    return client.queue ? client.queue.run(key, async () => fence()) : fence();
+    const fence = (): Maybe<Ticket> => client.required(key, () => client.table.fence(key));
+    return client.inOrder(key, () =>
+      after(fence(), (ticket) => after(this.tracking?.sync(), () => ticket)),
+    );
   }
 
   /** Stores the result of a `refresh`. The old entry goes even if it is not to be kept. Throws if the store fails. */
@@ -163,16 +162,16 @@ export class StoredEntries implements Counts {
     const fence = { ticket, holder: undefined, overrides: true };
     const entry = this.sealed(client.prepare(value, call.args, promised, fence), tracked);
     const now = client.now();
-    const change = (): Maybe<unknown> =>
-      client.required<unknown>(key, () =>
-        entry
-          ? this.write(key, entry)
-          : after(
-              client.table.isInvalidated(key, ticket),
-              (isOutdated) => isOutdated || client.table.delete(key, now),
-            ),
-      );
-    return after(this.invalidating(key, change), () => memory?.delete(key));
+    const remove = (isOutdated: boolean): unknown => isOutdated || client.table.delete(key, now);
+    const changed = this.change<unknown>(key, () =>
+      entry ? this.write(key, entry) : after(client.table.isInvalidated(key, ticket), remove),
+    );
+    return after(changed, () => memory?.delete(key));
+  }
+
+  /** As `invalidating`, for a change that the user asked for. Throws if the store fails. */
+  change<T>(key: string | undefined, operation: () => Maybe<T>): Maybe<T> {
+    return this.invalidating(key, () => this.client.required(key, operation));
   }
 
   /** Makes a change that invalidates a key, or all, and tells the tracker. */
@@ -180,7 +179,7 @@ export class StoredEntries implements Counts {
     return this.tracking ? this.tracking.source.change([key], change) : change();
   }
 
-  /** Adds what a run has read to its entry, which expires no later than any of that. */
+  /** With a tracker: adds the record of what the run has read, and shortens the ttl to that of what it read. */
   sealed(entry: Write | undefined, tracked: TrackedRun | undefined): Write | undefined {
     const { tracking, config, client } = this;
     if (!tracked || !tracking) return entry;
@@ -208,7 +207,7 @@ export class StoredEntries implements Counts {
     this.config.probe?.count('expired', expirations);
   }
 
-  /** To be called before a read. Gives the function that counts what is found as a use. */
+  /** To be called before a read. Gives a function that records a hit on what is found. */
   private userFor({ key, tokens }: StoredCall): (found?: StoredFound) => Found | undefined {
     const { client, memory } = this;
     this.sweeper?.begin();

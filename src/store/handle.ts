@@ -21,6 +21,7 @@ export function externalFor(backend: StoreBackend): External {
       ),
     empty: () => removeAll(backend),
     // `resetAll` must not wipe results that were paid for and are meant to outlive the tests.
+    // Unlike `cache.clear`, it does not throw if the store fails.
     clear() {
       forget(backend);
       const clear = (): Maybe<void> => entries.invalidating(undefined, () => client.table.clear());

@@ -1,6 +1,6 @@
 // `delete`, `set` and `clear` for a function with a store. Each throws if the store fails.
 import { reset } from '../cache/stats.js';
-import type { Ticket, Write } from '../drivers/driver.js';
+import type { Removed, Ticket, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
 import { after, type Maybe } from '../maybe.js';
@@ -23,16 +23,12 @@ function invalidate<T>(
   forgetKept();
   if (key === undefined) loader.detachAll();
   else loader.detach(key);
-  const changed = client.queue ? client.queue.run(key, async () => change()) : change();
-  return after(changed, (result) => (forgetKept(), result));
+  return after(client.inOrder(key, change), (result) => (forgetKept(), result));
 }
 
-function deleteKey(
-  { client, entries }: StoreBackend,
-  key: string,
-): Maybe<{ ticket: Ticket; found: boolean }> {
+function deleteKey({ client, entries }: StoreBackend, key: string): Maybe<Removed> {
   const now = client.now();
-  return entries.invalidating(key, () => client.required(key, () => client.table.delete(key, now)));
+  return entries.change(key, () => client.table.delete(key, now));
 }
 
 /** The change that stores `value`. The old entry goes even if the new one is not to be kept, or a callback throws. */
@@ -48,7 +44,7 @@ function changeTo(
     const entry = client.prepare(value, call.args, entries.returnsPromises, fence);
     if (!entry) return () => deleteKey(backend, key);
     const write = (sealed: Write): Maybe<unknown> =>
-      entries.invalidating(key, () => client.required(key, () => entries.write(key, sealed)));
+      entries.change(key, () => entries.write(key, sealed));
     const { tracking } = entries;
     if (!tracking) return () => write(entry);
     const tags = [...tracking.tagsOf(value, call)];
@@ -76,7 +72,7 @@ export function remove(backend: StoreBackend, self: unknown, args: Args): Maybe<
 export function removeAll(backend: StoreBackend): Maybe<void> {
   const { client, entries } = backend;
   return invalidate(backend, undefined, () =>
-    entries.invalidating(undefined, () => client.required(undefined, () => client.table.clear())),
+    entries.change(undefined, () => client.table.clear()),
   );
 }
 

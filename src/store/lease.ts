@@ -13,7 +13,8 @@ import type { StoredCall } from './stored-keys.js';
 const FIRST_PAUSE = 5;
 const MAX_PAUSE = 200;
 
-const MAX_RETRIES = 2;
+/** With a tracker: how many invalid entries a run removes before it goes on without the lease. */
+const MAX_INVALID_ENTRIES = 2;
 
 /** Runs that start inside one another each take many frames. Deeper ones start on a fresh stack. */
 const MAX_NESTING = 32;
@@ -39,10 +40,10 @@ export class Lease implements Reservation {
   private startsLate: boolean;
   private pause = FIRST_PAUSE;
   private waited = 0;
-  private retries = 0;
+  private invalidEntries = 0;
   private poll: NodeJS.Timeout | undefined;
 
-  /** @param ticket From just before the function starts. Missing if that is yet to come, or the store failed. */
+  /** @param ticket Taken just before the function starts. Missing if `acquire` will take it, or the store failed. */
   constructor(
     private readonly entries: StoredEntries,
     private call: StoredCall,
@@ -151,7 +152,9 @@ export class Lease implements Reservation {
         if (client.isRemote) this.waited += performance.now() - askedAt;
         // A tracked entry that was found invalid is gone now, so the lease can be had.
         const wasInvalid =
-          claim?.outcome === 'stored' && !!entries.tracking && this.retries++ < MAX_RETRIES;
+          claim?.outcome === 'stored' &&
+          !!entries.tracking &&
+          this.invalidEntries++ < MAX_INVALID_ENTRIES;
         if (wasInvalid) return this.waitForTurn(run);
         return claim?.outcome === 'taken' ? this.askAgainLater(run) : this.start(run);
       });

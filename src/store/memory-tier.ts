@@ -5,14 +5,10 @@ import type { Tokens } from '../keys/tokens.js';
 import type { Found } from '../load/backend.js';
 import { readabilityCheck } from '../load/streams.js';
 import { after } from '../maybe.js';
+import { POLL_INTERVAL, TRUST_TIME } from '../polling.js';
 import { isObject } from '../values.js';
 import type { StoreClient, StoredFound } from './client.js';
 import type { MemoryOptions } from './options.js';
-
-/** A hit polls the store for invalidations when the last poll is this old, in milliseconds. */
-const POLL_INTERVAL = 200;
-/** No hit is served once the last successful poll is this old. Users are promised one second. */
-const MAX_POLL_AGE = 900;
 
 interface MemoryEntry extends Found {
   readonly storedUnder: string;
@@ -123,7 +119,7 @@ export class MemoryTier {
       if (changes?.keys) for (const key of changes.keys) this.delete(key);
       else this.clear();
       this.ticket = changes?.ticket;
-      if (changes) this.trustedUntil = Math.max(this.trustedUntil, time + MAX_POLL_AGE);
+      if (changes) this.trustedUntil = Math.max(this.trustedUntil, time + TRUST_TIME);
     });
   }
 }

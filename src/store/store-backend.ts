@@ -1,4 +1,4 @@
-import type { Ticket } from '../drivers/driver.js';
+import type { Start, Ticket } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import { Purpose, type Backend } from '../load/backend.js';
 import type { Definition } from '../load/definition.js';
@@ -108,9 +108,9 @@ export class StoreBackend implements Backend {
     if (entries.returnsPromises || key === undefined)
       return new Lease(entries, call, purpose, entries.returnsPromises);
     // The function may be synchronous, so this is an embedded database, which answers at once.
-    const seen = client.optional('reads', key, () => client.table.look(key)) as
-      { ticket: Ticket; source: string | undefined } | undefined;
-    // Only a run that has returned a promise holds a lease. If its source is ours, we return one too.
+    const seen = client.optional('reads', key, () => client.table.look(key)) as Start | undefined;
+    // Only a run that has returned a promise holds a lease. If its process runs the same code, this
+    // call will return a promise too, so it can wait.
     return new Lease(entries, call, purpose, seen?.source === client.settings.source, seen?.ticket);
   }
 }

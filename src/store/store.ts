@@ -1,6 +1,6 @@
 import { MAX_DELAY } from '../cache/time.js';
 import type { Driver } from '../drivers/driver.js';
-import { ATTACH } from '../load/definition.js';
+import { ATTACH } from '../load/options.js';
 import type { Attachable } from '../memoize/external.js';
 import {
   aDuration,

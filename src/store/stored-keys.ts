@@ -44,13 +44,8 @@ export class StoredKeys {
     const { options, config, keyer } = this.definition;
     const mayChange = options.context || options.key || keyer.isChangeable(call);
     if (!mayChange || this.keepsKey(call)) return call;
-    if (!options.key && !call.place) {
-      const rebuilt = {
-        ...call,
-        args: decode(call.tokens as Tokens).slice(options.context ? 1 : 0),
-      };
-      if (this.keepsKey(rebuilt)) return rebuilt;
-    }
+    const args = keyer.argsIn(call.tokens as Tokens, call);
+    if (args && this.keepsKey({ ...call, args })) return { ...call, args };
     const problem =
       'the arguments or context changed while the call waited for the store, so the function would answer another call. Keep them as they are until it settles, or keep the context in an AsyncLocalStorage.';
     throw errorIn(config.name, 'ARGUMENTS_CHANGED', problem);
@@ -76,26 +71,21 @@ export class StoredKeys {
   }
 
   private refuse(tokens: Tokens): void {
+    const { keyer } = this.definition;
     const parts = decode(tokens).map((value) => {
-      const encoder = new Encoder(this.definition.keyer);
+      const encoder = new Encoder(keyer);
       encoder.add(value, 0);
       return encoder.tokens;
     });
-    const part = parts.findIndex((one) => this.digest(one) === undefined);
-    if (part < 0 || !hasIdentity(parts[part])) {
-      return this.definition.keyer.refuse(
-        Math.max(part, 0),
-        'is too large for a store',
-        "set unkeyable: 'bypass'",
-      );
-    }
-    const hasSignal = hasIdentity(parts[part], isSignal);
-    this.definition.keyer.refuse(
-      part,
-      `holds ${hasSignal ? 'an AbortSignal' : 'a class instance, function or symbol'}, which no other process could know`,
-      hasSignal
-        ? 'pass it last, with abortable: true'
-        : 'list its class in types, or give it a [cacheKey]() method',
-    );
+    const at = parts.findIndex((one) => this.digest(one) === undefined);
+    if (at < 0 || !hasIdentity(parts[at]))
+      return keyer.refuse(Math.max(at, 0), 'is too large for a store', "set unkeyable: 'bypass'");
+    const [held, wayOut] = hasIdentity(parts[at], isSignal)
+      ? ['an AbortSignal', 'pass it last, with abortable: true']
+      : [
+          'a class instance, function or symbol',
+          'list its class in types, or give it a [cacheKey]() method',
+        ];
+    keyer.refuse(at, `holds ${held}, which no other process could know`, wayOut);
   }
 }

@@ -1,10 +1,10 @@
 // Tells `memokit profile` what invalidated each entry. None of this runs without it.
-import { after, type Maybe } from '../maybe.js';
+import { after, allOf, type Maybe } from '../maybe.js';
 import type { Cause } from '../observers.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
 import type { Sharing } from './sharing.js';
-import { allOf, type SharedRead } from './source.js';
+import type { SharedRead } from './source.js';
 import { Flag, type Trace } from './trace.js';
 
 /** What `Causes` needs of its tracker. */

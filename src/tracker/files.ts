@@ -14,6 +14,11 @@ export interface FileRead {
   signature: string | undefined;
 }
 
+/** One of the reads for each path and content. */
+export function distinct(reads: FileRead[]): FileRead[] {
+  return [...new Map(reads.map((read) => [read.digest + read.path, read])).values()];
+}
+
 /** The looks at more files than this are not remembered, so their content is read again. */
 const MAX_LOOKS = 200_000;
 
@@ -89,7 +94,7 @@ export class Files {
     const { looks } = this;
     const path = this.resolve(given);
     const last = looks.get(path);
-    this.idOf(visit);
+    this.idOf(visit); // Empties `visit.seen` if it is from an earlier round.
     this.isUsed = true;
     if (last && visit.seen?.has(path)) return last;
     const age = last && trustedFor ? Date.now() - last.at : -1;

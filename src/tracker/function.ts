@@ -1,3 +1,4 @@
+import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import type { Definition, Fn } from '../load/definition.js';
 import { aSyncFunction, invalid } from '../options.js';
@@ -15,6 +16,7 @@ export function areTags(tags: unknown): tags is string[] {
 /** A tracker's part in one function, wherever its entries are. */
 export abstract class TrackedFunction {
   next: Frame | undefined = undefined;
+  /** Calls the function in the frame `next`, which serves one call. */
   readonly run: Fn;
   /** What the trace of each of its runs begins with. */
   protected readonly flags: number;
@@ -48,13 +50,19 @@ export abstract class TrackedFunction {
     return typeof this.tags === 'function';
   }
 
-  /** It may have failed because of its tenant, or for lack of one. */
+  /** A call may have failed because of its tenant, so whatever catches the error belongs to that tenant. */
   noteFailure(): void {
     const { recorder } = this;
     if (this.flags !== Flag.Tenant || !recorder.isRecording) return;
     const trace = new Trace(recorder, 0, undefined);
     trace.flags |= Flag.Tenant;
     recorder.noteRead(recorder.finish(trace));
+  }
+
+  reportUnstored(problem: string): void {
+    const { name, report } = this.definition.config;
+    const what = 'a result was not stored';
+    report(errorIn(name, 'UNCACHEABLE', `${what}: ${problem}`), what);
   }
 
   tagsOf(value: unknown, { args }: Call): readonly string[] {

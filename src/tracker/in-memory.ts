@@ -1,6 +1,5 @@
 import type { Traced } from '../cache/slots.js';
 import { errorIn } from '../errors.js';
-import { decode } from '../keys/decode.js';
 import type { Call } from '../keys/keyer.js';
 import { own, sameTokens, type Tokens } from '../keys/tokens.js';
 import type { Purpose } from '../load/backend.js';
@@ -85,12 +84,11 @@ export class MemoryTracking extends TrackedFunction implements Tracking, RunOwne
   private asFirstMade(call: Call, tokens: Tokens): Call {
     const { keyer, options, config } = this.definition;
     const keepsKey = (one: Call): boolean => {
-      const now = keyer.reread(one, this.recorder.context.followsAwait || !!options.context);
-      return !!now && sameTokens(now, tokens);
+      const current = keyer.reread(one, this.recorder.context.followsAwait || !!options.context);
+      return !!current && sameTokens(current, tokens);
     };
     if (keepsKey(call)) return { ...call, tokens };
-    const args =
-      options.key || call.place ? call.args : decode(tokens).slice(options.context ? 1 : 0);
+    const args = keyer.argsIn(tokens, call) ?? call.args;
     const rebuilt = { ...call, args, tokens, sources: undefined };
     if (keepsKey(rebuilt)) return rebuilt;
     const problem =

@@ -1,24 +1,26 @@
-import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import { Purpose, type Backend, type Found } from '../load/backend.js';
 import type { Definition, Fn } from '../load/definition.js';
 import type { TrackedRun, Tracking } from '../load/tracking.js';
-import { after, attempt, type Maybe } from '../maybe.js';
+import { after, allOf, attempt, type Maybe } from '../maybe.js';
 import { TrackedFunction } from './function.js';
 import { dependOn, flatten, recordOf, type StoredRecord } from './record.js';
 import type { Recorder } from './recorder.js';
 import { Recording, type RunOwner } from './run.js';
 import type { Sharing } from './sharing.js';
-import { allOf, type SharedRead, type Source } from './source.js';
+import type { SharedRead, Source } from './source.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
 /** An entry gets new tickets once its own are this far behind. A store logs four times as much. */
 const RENEW_AFTER = 2500;
 
-/** What has become of an entry that was read. */
+/**
+ * Whether an entry that was read may answer. If so, this is its trace, and perhaps a record with newer
+ * tickets. `invalid`: something that it read has changed. `unknown`: the store failed. `changed`: the
+ * entry itself may have changed since it was read, so read it again.
+ */
 export type Verdict =
   | { readonly trace: Trace; readonly renewed: string | undefined }
-  /** `unknown` if the store failed, and `changed` if the entry itself may have since it was read. */
   | 'invalid'
   | 'unknown'
   | 'changed';
@@ -31,7 +33,7 @@ export interface Lookup {
   judge(record: string, expiresIn: number): Maybe<Verdict>;
 }
 
-/** A tracked function whose entries are in the tracker's store. src/store calls what `Tracking` lacks. */
+/** A tracked function whose entries are in the tracker's store. src/store also calls its methods that are not in `Tracking`. */
 export class StoreTracking extends TrackedFunction implements Tracking, RunOwner {
   readonly needsVisit = false;
   readonly source: Source;
@@ -150,17 +152,13 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
   }
 
   canStore(trace: Trace): boolean {
-    const { name, report } = this.definition.config;
     if (trace.flags & (Flag.Local | Flag.Coarse)) {
       const inner = [...trace.closure()].find((one) => one.flags & Flag.Local && one.origin);
       const problem =
         trace.flags & Flag.Local
           ? `its run read ${inner?.origin?.label || 'a function'}, which lives only in this process's memory, so other processes could not tell when it is invalidated. Give that function the store, or call it in tracker.untracked.`
           : 'its run read more than the tracker can keep. Read less, or read it in tracker.untracked and give tags.';
-      report(
-        errorIn(name, 'UNCACHEABLE', `a result was not stored: ${problem}`),
-        'a result was not stored',
-      );
+      this.reportUnstored(problem);
       return false;
     }
     const flat = flatten(trace);
@@ -197,7 +195,9 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
   private judge(trace: Trace, { logs, files, tags }: Reads): Maybe<Verdict> {
     const { recorder, sharing } = this;
     const inner = new Trace(recorder, 0, undefined);
-    for (const read of logs) dependOn(inner, read, read.source !== sharing.tags || !read.keys);
+    const isOfListedTags = (read: SharedRead): boolean =>
+      read.source === sharing.tags && !!read.keys;
+    for (const read of logs) dependOn(inner, read, !isOfListedTags(read));
     if (tags.length) inner.tags = tags;
     if (files.length) {
       inner.files = files.map(([path, digest]) => ({ path, digest, signature: undefined }));
@@ -218,12 +218,10 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
       changes.includes(true)
         ? after(this.reportCause(logs[changes.indexOf(true)], tags), (): Verdict => 'invalid')
         : { trace, renewed };
+    const ask = (): Maybe<boolean[]> =>
+      allOf(logs.map(({ source, keys, ticket }) => source.hasChanged(keys, ticket)));
     return attempt<Verdict>(
-      () =>
-        after(
-          allOf(logs.map(({ source, keys, ticket }) => source.hasChanged(keys, ticket))),
-          decide,
-        ),
+      () => after(ask(), decide),
       () => 'unknown',
     );
   }

@@ -1,8 +1,8 @@
 // A trace as it is stored with an entry: flat, since other processes have none of what it points to.
 // This is part of the stored format: see docs/format.md.
-import type { FileRead } from './files.js';
+import { distinct, type FileRead } from './files.js';
 import type { Sharing } from './sharing.js';
-import type { SharedRead, Source } from './source.js';
+import type { SharedRead } from './source.js';
 import { Flag, type Trace } from './trace.js';
 
 /** Past this many tags, or keys of one function, an entry depends on all of them. */
@@ -25,7 +25,7 @@ export interface Flat {
 export function flatten(trace: Trace): Flat {
   const tags = new Set<string>();
   const files: FileRead[] = [];
-  const reads = new Map<string, { source: Source; version?: string; keys?: Set<string> }>();
+  const reads = new Map<string, Omit<SharedRead, 'keys'> & { keys?: Set<string> }>();
   for (const one of trace.closure()) {
     for (const tag of one.tags ?? []) tags.add(tag);
     for (const file of one.files ?? []) files.push(file);
@@ -37,10 +37,9 @@ export function flatten(trace: Trace): Flat {
       if (!keys || (read.keys?.size ?? 0) > MAX_KEYS) read.keys = undefined;
     }
   }
-  const listed = [...reads.values()].map(({ source, version, keys }) => ({
-    source,
-    version,
-    keys: keys && [...keys],
+  const listed = [...reads.values()].map((read) => ({
+    ...read,
+    keys: read.keys && [...read.keys],
   }));
   return { tags, files, reads: listed };
 }
@@ -60,16 +59,13 @@ export function recordOf({ tags, files, reads }: Flat, sharing: Sharing): string
     if (version !== undefined)
       (record.reads ??= []).push([source.label, version, source.ticket as number, keys ?? null]);
   }
-  const distinct = new Map(
-    files.map(({ path, digest }) => [digest + path, [path, digest] as [string, string]]),
-  );
-  if (distinct.size) record.files = [...distinct.values()];
+  if (files.length) record.files = distinct(files).map(({ path, digest }) => [path, digest]);
   return JSON.stringify(record);
 }
 
 /**
  * Makes a trace depend on keys in a store's log.
- * @param isListed False for tags that the trace has as text.
+ * @param isListed False if these are tags already in `trace.tags`, so that they are not stored twice.
  */
 export function dependOn(trace: Trace, read: SharedRead, isListed: boolean): void {
   const { source, keys } = read;

@@ -8,11 +8,11 @@ import { nameOf, newName, type Name } from './names.js';
 import type { SharedLogs } from './share.js';
 import { Sharing } from './sharing.js';
 import { dependOn } from './record.js';
-import { coarsen, isSettled, MAX_SIZE, settle, snapshotOf } from './summary.js';
-import { Flag, Trace, type Judge } from './trace.js';
+import { coarsen, isSettled, isTooLarge, MAX_SIZE, settle, snapshotOf } from './summary.js';
+import { Flag, isForOneTenant, Trace, type Judge } from './trace.js';
 import { isInvalidated, isInvalidatedAtEnd } from './validate.js';
 
-/** The heart of one tracker: it records reads in traces, and judges those against the log. */
+/** One tracker's state. It records reads in traces, and checks those against the log. */
 export class Recorder implements Judge {
   readonly log = new Log();
   readonly context = new Context();
@@ -121,7 +121,7 @@ export class Recorder implements Judge {
     trace.flags &= ~Flag.Open;
     if (trace.reads !== undefined && !trace.reads.every(isSettled)) return this.settled(trace);
     isInvalidatedAtEnd(settle(trace), this.log);
-    if (trace.owned > MAX_SIZE || trace.depth > MAX_SIZE) coarsen(trace);
+    if (isTooLarge(trace)) coarsen(trace);
     return trace;
   }
 
@@ -131,7 +131,7 @@ export class Recorder implements Judge {
     const { snapshot, isFinal } = snapshotOf(trace);
     isInvalidatedAtEnd(snapshot, this.log);
     if (!isFinal) return snapshot;
-    if (snapshot.owned > MAX_SIZE || snapshot.depth > MAX_SIZE) coarsen(snapshot);
+    if (isTooLarge(snapshot)) coarsen(snapshot);
     return Object.assign(trace, snapshot);
   }
 
@@ -144,7 +144,7 @@ export class Recorder implements Judge {
     const { flags } = trace;
     if (flags & Flag.Shared && !this.isTrusted(trace)) return false;
     if (isInvalidated(trace, this.log)) return (this.causes?.report(entry, trace), false);
-    if (flags & Flag.Tenant && flags & Flag.ForAll) return false;
+    if (isForOneTenant(trace)) return false;
     if (flags & Flag.StoredEarly && trace.clock && this.isOverdue(trace)) return false;
     if (!(flags & Flag.HasFiles) || this.hasSameFiles(trace, this.visit())) return true;
     this.causes?.report(entry, trace);
@@ -198,7 +198,7 @@ export class Recorder implements Judge {
     }
   }
 
-  /** Runs the synchronous part of an outermost call, so that the run which it may start shares its looks. */
+  /** Runs the synchronous part of an outermost call, so that it and the run it may start check each file once. */
   visiting<T>(action: () => T): T {
     this.outermost = new Visit(this.files.round);
     try {

@@ -1,5 +1,4 @@
 import type { Traced } from '../cache/slots.js';
-import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
 import type { Definition } from '../load/definition.js';
@@ -7,7 +6,7 @@ import type { TrackedRun } from '../load/tracking.js';
 import { after, type Maybe } from '../maybe.js';
 import type { Frame } from './context.js';
 import type { Recorder } from './recorder.js';
-import { Flag, type Trace } from './trace.js';
+import { Flag, isForOneTenant, type Trace } from './trace.js';
 import { wasInvalidBy } from './validate.js';
 
 /** What a run needs of its function. */
@@ -25,6 +24,7 @@ export interface RunOwner {
   beforeJoin(): Maybe<unknown>;
   /** Gives false, and may report why, if a valid result cannot be stored. */
   canStore(trace: Trace): boolean;
+  reportUnstored(problem: string): void;
 }
 
 /** Records what one run reads, and decides who may have its result. */
@@ -78,14 +78,15 @@ export class Recording implements TrackedRun {
       if (this.checkedAt === log.epoch && !files.isUsed) return true;
       const visit = recorder.visit();
       if (files.isUsed && visit !== this.frame.visit) files.round++;
-      const now = recorder.settled(this.trace);
-      if (recorder.wasInvalidated(now) || !recorder.hasSameFiles(now, visit)) return false;
+      const snapshot = recorder.settled(this.trace);
+      if (recorder.wasInvalidated(snapshot) || !recorder.hasSameFiles(snapshot, visit))
+        return false;
       this.checkedAt = log.epoch;
       return true;
     });
   }
 
-  /** A tag may be known only when the run ends, and so may that its result belongs to one tenant. */
+  /** Only at its end are a run's tags known, and whether its result is one tenant's. So a caller who joined may have to call again. */
   join(call: Call, join: () => Promise<unknown>): Promise<unknown> {
     const { recorder } = this.owner;
     const joinedAt = recorder.log.epoch;
@@ -122,35 +123,35 @@ export class Recording implements TrackedRun {
 
   seal(deadline: number, replaces: boolean): number | undefined {
     const { recorder, definition } = this.owner;
-    const { clock, name, report } = definition.config;
+    const { clock } = definition.config;
     const { trace } = this;
     if (!this.frame.trace) return undefined;
-    // That is how a result that is not wanted is marked.
+    // `-Infinity` means that the result is not to be stored.
     if (deadline === -Infinity) this.expireByTtl();
     else trace.expireBy(deadline, clock);
-    const now = this.close();
+    const snapshot = this.close();
     if (replaces) {
       recorder.log.add(trace.name);
       trace.sparedAt = recorder.log.epoch;
     }
-    if (now.flags & Flag.Invalid) return undefined;
+    if (snapshot.flags & Flag.Invalid) return undefined;
     if (deadline === -Infinity) return deadline;
-    if (isForOneTenant(now)) {
-      const inner = [...now.closure()].find(
+    if (isForOneTenant(snapshot)) {
+      const inner = [...snapshot.closure()].find(
         (one) => one.flags & Flag.Tenant && !(one.flags & Flag.ForAll) && one.origin,
       );
-      const problem = `a result was not stored: its run read ${inner?.origin?.label || 'a function'}, which has context or scope, so it may belong to one tenant. Give this function the same context or scope.`;
-      report(errorIn(name, 'UNCACHEABLE', problem), 'a result was not stored');
+      const problem = `its run read ${inner?.origin?.label || 'a function'}, which has context or scope, so it may belong to one tenant. Give this function the same context or scope.`;
+      this.owner.reportUnstored(problem);
       return undefined;
     }
-    if (!this.owner.canStore(now)) return undefined;
-    if (now !== trace) {
+    if (!this.owner.canStore(snapshot)) return undefined;
+    if (snapshot !== trace) {
       trace.flags |= Flag.StoredEarly;
-      trace.storedUntil = now.expiresAt;
-      trace.clock = now.clock;
+      trace.storedUntil = snapshot.expiresAt;
+      trace.clock = snapshot.clock;
     }
-    if (now.sources !== 0 && this.frame.isLocal) recorder.sharing?.watch(now.sources);
-    return now.deadlineOn(clock);
+    if (snapshot.sources !== 0 && this.frame.isLocal) recorder.sharing?.watch(snapshot.sources);
+    return snapshot.deadlineOn(clock);
   }
 
   end(): void {
@@ -173,15 +174,9 @@ export class Recording implements TrackedRun {
   private close(): Trace {
     const { recorder } = this.owner;
     const { exposed, trace } = this;
-    const now = recorder.close(this.frame);
+    const snapshot = recorder.close(this.frame);
     this.callers = undefined;
-    if (exposed !== trace) {
-      recorder.finish(exposed);
-    }
-    return now;
+    if (exposed !== trace) recorder.finish(exposed);
+    return snapshot;
   }
-}
-
-function isForOneTenant({ flags }: Trace): boolean {
-  return (flags & Flag.Tenant) !== 0 && (flags & Flag.ForAll) !== 0;
 }

@@ -1,5 +1,6 @@
 // The contract between a tracker and its store.
 import type { Maybe } from '../maybe.js';
+import type { Changes } from '../polling.js';
 
 /** The method by which a store serves a tracker. */
 export const SHARE: unique symbol = Symbol.for('memokit.share');
@@ -16,7 +17,7 @@ export interface SharedLogs {
 /** A store's log of the invalidations of one function, or of tags. Each method fails if the store does. */
 export interface StoredLog {
   /** @param ticket -1 asks for as many of the latest as one answer holds. */
-  changes(ticket: number): Maybe<{ ticket: number; keys?: string[] }>;
+  changes(ticket: number): Maybe<Changes>;
   isInvalidated(key: string, ticket: number): Maybe<boolean>;
   /** It comes after the changes of entries that have been asked for so far. */
   invalidate(keys: string[]): Maybe<unknown>;

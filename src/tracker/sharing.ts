@@ -1,8 +1,9 @@
 import { unref } from '../cache/time.js';
-import { after, type Maybe } from '../maybe.js';
+import { after, allOf, type Maybe } from '../maybe.js';
+import { POLL_INTERVAL } from '../polling.js';
 import type { Log } from './log.js';
 import type { SharedLogs } from './share.js';
-import { POLL_INTERVAL, some, Source } from './source.js';
+import { Source } from './source.js';
 
 /** The function under whose name a store logs tags. */
 const TAGS = 'memokit/tracker';
@@ -36,10 +37,8 @@ export class Sharing {
     return after(keys.length ? this.tags.invalidate(keys) : undefined, () => {});
   }
 
-  /** False if the store failed. */
-  sync(sources: Iterable<Source>): Maybe<boolean> {
-    const failures = Array.from(sources, (source) => after(source.sync(), (isDone) => !isDone));
-    return after(some(failures), (hasFailed) => !hasFailed);
+  sync(sources: Iterable<Source>): Maybe<unknown> {
+    return allOf(Array.from(sources, (source) => source.sync()));
   }
 
   /** Keeps these sources up to date from now on, until the store is closed or the tracker collected. */

@@ -1,4 +1,5 @@
-import { after, attempt, type Maybe } from '../maybe.js';
+import { after, allOf, attempt, type Maybe } from '../maybe.js';
+import { MAX_CHANGES, POLL_INTERVAL, TRUST_TIME, type Changes } from '../polling.js';
 import type { Log } from './log.js';
 import { nameOf, newName, type Name } from './names.js';
 import type { StoredLog } from './share.js';
@@ -13,14 +14,8 @@ export interface SharedRead {
   readonly keys: string[] | undefined;
 }
 
-/** Entries in memory answer for this long after a poll began. Users are promised one second. */
-const TRUST_TIME = 900;
-/** How often the logs that entries in memory depend on are polled, in milliseconds. */
-export const POLL_INTERVAL = 200;
-/** As many as the store keeps. */
+/** The most keys whose last ticket is remembered. For older tickets the store is asked. */
 const MAX_REMEMBERED = 10_000;
-/** An answer with this many keys may lack earlier ones. */
-const MAX_CHANGES = 1000;
 
 /** Copies a store's log into the tracker's, where each key has a name. */
 export class Source {
@@ -32,8 +27,9 @@ export class Source {
   failure: unknown;
   /** The milliseconds that the last poll took. */
   lag = 0;
-  /** The names that are invalidated when the log has a gap or is cleared, and at every change. */
+  /** Is invalidated when the store's log is cleared, or has a gap. */
   readonly whole = newName();
+  /** Is invalidated at every change. */
   readonly any = newName();
   private trustedUntil: number | undefined;
   /** The last ticket of each key that was invalidated after `rememberedFrom`. */
@@ -66,13 +62,13 @@ export class Source {
     return performance.now() >= (this.trustedUntil ?? -Infinity) - (TRUST_TIME - POLL_INTERVAL);
   }
 
-  /** Brings the tracker's log up to now. It never fails, and gives false if the store does. */
-  sync(): Maybe<boolean> {
+  /** Brings the tracker's log up to now. It never fails: an error of the store's goes to `failure`. */
+  sync(): Maybe<void> {
     const from = this.ticket;
     const askedAt = performance.now();
     const isFirst = this.trustedUntil === undefined;
     if (isFirst) this.trustedUntil = askedAt + TRUST_TIME;
-    const take = (answer: { ticket: number; keys?: string[] }): Maybe<boolean> => {
+    const take = (answer: Changes): Maybe<void> => {
       // Another answer has come meanwhile, and this one does not say how they relate.
       if (!answer.keys && this.ticket !== from && answer !== this.lastAnswer) return this.sync();
       if (answer !== this.lastAnswer) this.apply(answer.ticket, answer.keys);
@@ -80,7 +76,6 @@ export class Source {
       this.failure = undefined;
       this.lag = performance.now() - askedAt;
       this.trustedUntil = Math.max(this.trustedUntil as number, askedAt + TRUST_TIME);
-      return true;
     };
     return attempt(
       () => after(this.stored.changes(from ?? RECENT), take),
@@ -89,7 +84,6 @@ export class Source {
         this.trustedUntil = -Infinity;
         // A server may come back with an earlier state, and give the same tickets to other changes.
         if (this.isRemote && this.ticket !== undefined) this.apply(0, undefined);
-        return false;
       },
     );
   }
@@ -106,7 +100,8 @@ export class Source {
     if (!keys) return true;
     if (ticket >= this.rememberedFrom)
       return keys.some((key) => (remembered.get(key) ?? 0) > ticket);
-    return some(keys.map((key) => this.stored.isInvalidated(key, ticket)));
+    const answers = keys.map((key) => this.stored.isInvalidated(key, ticket));
+    return after(allOf(answers), (all) => all.includes(true));
   }
 
   /**
@@ -160,18 +155,4 @@ export class Source {
     if (fresh.length) log.add(this.any);
     this.ticket = Math.max(ticket, known ?? ticket);
   }
-}
-
-/** Whether any answer is true. It waits only if one is a promise. */
-export function some(answers: Maybe<boolean>[]): Maybe<boolean> {
-  return answers.some((answer) => answer instanceof Promise)
-    ? Promise.all(answers as Promise<boolean>[]).then((all) => all.includes(true))
-    : answers.includes(true);
-}
-
-/** All the answers. It waits only if one is a promise. */
-export function allOf(answers: Maybe<boolean>[]): Maybe<boolean[]> {
-  return answers.some((answer) => answer instanceof Promise)
-    ? Promise.all(answers as Promise<boolean>[])
-    : (answers as boolean[]);
 }

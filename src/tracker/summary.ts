@@ -1,4 +1,5 @@
 // A trace is summed up when its run ends, so that most checks need not follow its reads.
+import { distinct } from './files.js';
 import type { Name } from './names.js';
 import { Flag, Trace } from './trace.js';
 
@@ -60,13 +61,15 @@ export function settle(trace: Trace): Trace {
   return trace;
 }
 
+export function isTooLarge({ owned, depth }: Trace): boolean {
+  return owned > MAX_SIZE || depth > MAX_SIZE;
+}
+
 /** Lets go of all that a settled trace has read, except the files. It must have just been checked. */
 export function coarsen(trace: Trace): void {
   const all = [...trace.closure((read) => (read.flags & Flag.HasFiles) !== 0)];
-  const files = new Map(
-    all.flatMap(({ files = [] }) => files.map((file) => [file.digest + file.path, file])),
-  );
-  trace.files = files.size ? [...files.values()] : undefined;
+  const files = distinct(all.flatMap(({ files = [] }) => files));
+  trace.files = files.length ? files : undefined;
   trace.reads = trace.names = trace.tags = trace.shared = undefined;
   trace.flags |= Flag.Coarse;
   trace.owned = trace.depth = 1;

@@ -30,7 +30,7 @@ export interface Origin {
 export const enum Flag {
   /** Its run has not ended. */
   Open = 1,
-  /** It is open, or leads to one that was when it closed. So it has no summary yet. */
+  /** Its run, or a run that it read, had not ended. So it has no summary yet. */
   Unsettled = 2,
   Invalid = 4,
   /** Its entry was stored while it was unsettled. */
@@ -47,9 +47,10 @@ export const enum Flag {
   Coarse = 256,
   /** Any tag reaches it. */
   AllTags = 512,
-  Inherited = 1008,
+  Inherited = HasFiles | Tenant | Local | Shared | Coarse | AllTags,
   /** A comparison of epochs is not enough. */
-  NeedsCheck = 159,
+  NeedsCheck = Open | Unsettled | Invalid | StoredEarly | HasFiles | Shared,
+  /** A reader has already counted it in `owned`. */
   HasReader = 1024,
   /** Its entry answers every tenant. */
   ForAll = 2048,
@@ -90,7 +91,7 @@ export class Trace implements Traced {
   wide: Int32Array | undefined = undefined;
   /** A bit for each log in a store, as `Source.bit` gives it. */
   sources = 0;
-  /** Two lower bounds on how much it keeps alive: with what it was first to read, and along one path. */
+  /** Lower bounds on the traces and names that it keeps alive. `owned` counts each trace for its first reader, and `depth` counts the heaviest chain. */
   owned = 0;
   depth = 0;
 
@@ -149,6 +150,11 @@ export class Trace implements Traced {
     for (const { reads } of all) for (const read of reads ?? []) if (follows(read)) all.add(read);
     return all;
   }
+}
+
+/** True if a function whose entries answer every tenant has read what may be one tenant's. */
+export function isForOneTenant({ flags }: Trace): boolean {
+  return (flags & Flag.Tenant) !== 0 && (flags & Flag.ForAll) !== 0;
 }
 
 /** Each function has a clock of its own, which may have another source, or have corrected a step back. */

@@ -86,7 +86,7 @@ export function isInvalidated(root: Trace, log: Log): boolean {
   }
   for (const trace of path) {
     trace.flags |= Flag.Invalid;
-    // Its next run will check these, which need not look further back than it had to.
+    // Its reads were valid at its `checkedAt`, so their next check can start there.
     for (const read of trace.reads ?? [])
       if (read.checkedAt < trace.checkedAt) read.checkedAt = trace.checkedAt;
   }

@@ -14,6 +14,8 @@ function withEach(declare) {
       declare(format(name, ...shown), () => body(...args));
     }
   };
+  declare.skipIf = (isSkipped) => (isSkipped ? withEach(() => {}) : declare);
+  declare.runIf = (isRun) => declare.skipIf(!isRun);
   return declare;
 }
 
@@ -35,7 +37,10 @@ export function collect(load) {
   });
   const it = withEach((name, test) => {
     const hooks = before;
-    const body = () => (hooks.forEach((hook) => hook()), test());
+    const body = async () => {
+      for (const hook of hooks) await hook();
+      await test();
+    };
     tests.push({ name: [...path, name].join(' '), folder, body });
   });
   load({
@@ -48,5 +53,9 @@ export function collect(load) {
     onTestFinished: (hook) => finishers.push(hook),
     afterEach: (hook) => afterEach.push(hook),
   });
-  return { tests, cleanUp: () => [...finishers.splice(0), ...afterEach].forEach((hook) => hook()) };
+  const cleanUp = () =>
+    Promise.allSettled(
+      [...afterEach, ...finishers.splice(0).reverse()].map(async (hook) => hook()),
+    );
+  return { tests, cleanUp };
 }

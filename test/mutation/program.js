@@ -9,13 +9,7 @@ import { collect } from './collect.js';
 
 const FOLDERS = ['keys', 'cache', 'policies', 'load', 'memoize', 'options', 'testing', 'tracker'];
 /** These need another program, or leave timers behind. */
-const OUTSIDE = [
-  'python.test.js',
-  'fetch.test.js',
-  'backend.test.js',
-  'browser.test.js',
-  'sqlite.test.js',
-];
+const OUTSIDE = ['python.test.js', 'fetch.test.js', 'browser.test.js'];
 const SWITCH = /\bstryMutAct_\w+\("(\d+)"\)/g;
 const COUNTER = /\bstryCov_\w+\(("[\d", ]+")\)/g;
 // No call, so that the tests of stack overflows find only the calls that the source has.
@@ -34,21 +28,26 @@ const cutShort = () =>
     interruptAfterTimeLimit: 100,
   });
 
-const files = FOLDERS.flatMap((folder) =>
+const unitTests = FOLDERS.flatMap((folder) =>
   readdirSync(`test/${folder}`)
     .filter((file) => file.endsWith('.test.js') && !OUTSIDE.includes(file))
     .map((file) => `test/${folder}/${file}`),
 );
 
+const files = ['test/support/setup.js', ...unitTests, 'test/store/contract.test.js'];
+
+const useSource = ({ onResolve }) =>
+  onResolve({ filter: /\/built\.js$/ }, () => ({ path: resolve('test/mutation/from-source.js') }));
+
 /** Makes each test file say which folder it is in. */
 const noteFolders = ({ onLoad }) =>
   onLoad({ filter: /\.test\.js$/ }, ({ path }) => ({
-    contents: `require('vitest').enter('${basename(dirname(path))}');${readFileSync(path)}`,
+    contents: `import { enter } from 'vitest';enter('${basename(dirname(path))}');${readFileSync(path)}`,
   }));
 
 const { outputFiles } = await build({
   stdin: {
-    contents: ['test/support/setup.js', ...files].map((file) => `import './${file}';`).join('\n'),
+    contents: files.map((file) => `import './${file}';`).join('\n'),
     resolveDir: '.',
   },
   bundle: true,
@@ -56,12 +55,16 @@ const { outputFiles } = await build({
   format: 'cjs',
   platform: 'node',
   packages: 'external',
+  alias: { memokit: './src/index.ts' },
   ignoreAnnotations: true,
   define: {
     'import.meta.url': JSON.stringify(pathToFileURL('test/support/tools.js')),
     'import.meta.dirname': JSON.stringify(resolve('test/support')),
   },
-  plugins: [{ name: 'folders', setup: noteFolders }],
+  plugins: [
+    { name: 'folders', setup: noteFolders },
+    { name: 'source', setup: useSource },
+  ],
 });
 
 const switchedOff = outputFiles[0].text.replace(SWITCH, 'false/*$1*/');

@@ -5,9 +5,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { sep } from 'node:path';
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 
-/** The first five run the built package, which holds no mutant. The others take too many steps or too long. */
+/** The first six run the built package, which holds no mutant. The others take too many steps or too long. */
 const LEFT_OUT =
-  /levels, with|ever-new keys|with live caches exit|in a small heap|keeps no engine for an owner|V8 does not hash|frees its connection/;
+  /history of processes|levels, with|ever-new keys|with live caches exit|in a small heap|keeps no engine for an owner|V8 does not hash|frees its connection/;
 /** A mutant survives once it has passed tests that take this many milliseconds in all. */
 const PATIENCE = Number(process.env.PATIENCE ?? 2000);
 /** Only one mutant in this many is tried. Stryker leaves the others out of the score, as errors. */
@@ -41,7 +41,7 @@ class Runner {
     });
     clearTimeout(timer);
     const isEndless = meter.steps < 0;
-    cleanUp();
+    await cleanUp();
     return isEndless ? { status: 'timeout', reason: 'It ran out of steps.' } : outcome;
   }
 

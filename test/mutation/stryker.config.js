@@ -4,7 +4,7 @@ export default {
   plugins: [fileURLToPath(new URL('runner.js', import.meta.url))],
   testRunner: 'memokit',
   testRunnerNodeArgs: ['--expose-gc', '--max-old-space-size=1500'],
-  // Those that are left out need a store, which the runner cannot load.
+  // The tests of those that are left out need database servers.
   mutate: [
     'src/{keys,cache,policies,load,memoize,tracker}/**/*.ts',
     '!src/tracker/{in-store,record,sharing,source}.ts',
@@ -13,6 +13,8 @@ export default {
   reporters: ['clear-text', 'json', 'progress-append-only'],
   clearTextReporter: { reportTests: false, logTests: false },
   jsonReporter: { fileName: 'build/mutants.json' },
+  // With `--incremental`, a mutant is tried again only if its code or its tests have changed.
+  incrementalFile: 'build/mutants-so-far.json',
   tempDirName: 'build/stryker',
   maxTestRunnerReuse: 300,
   // The runner notices endless runs by itself. This is only for those that it cannot end.

@@ -2,7 +2,8 @@ import { expect, it } from 'vitest';
 import { CacheMap, memoize, MemokitError } from '../../src/index.js';
 import { thrownBy } from '../support/tools.js';
 
-function load() {}
+// Its name is set apart from its variable's, which a bundler may change.
+const load = Object.defineProperty(() => {}, 'name', { value: 'load' });
 
 it.each([
   [{ maxsize: 1 }, /"load": unknown option "maxsize". Did you mean maxSize\?/],

@@ -31,6 +31,13 @@ export function temporaryFolder() {
   return folder;
 }
 
+export const temporaryFile = () => join(temporaryFolder(), 'cache.db');
+
+export function closing(resource) {
+  onTestFinished(async () => void (await resource.close()));
+  return resource;
+}
+
 /** Like `launchAgent`, for the length of one test. */
 export function startAgent(binary, options) {
   const agent = launchAgent(binary, options);

@@ -1,4 +1,5 @@
 // The tracker's rules, which hold in memory and in every store.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { writeFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
@@ -242,7 +243,6 @@ export function trackerRules(setting) {
   });
 
   it("neither stores nor shares a result that may be one tenant's", async () => {
-    const { AsyncLocalStorage } = await import('node:async_hooks');
     const { wrap } = setting();
     const tenants = new AsyncLocalStorage();
     const context = () => tenants.getStore();

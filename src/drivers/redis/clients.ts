@@ -80,6 +80,12 @@ function refuseQueued(reply: unknown): unknown {
   throw new Error('your client is inside MULTI. Give a URL, or a client that stays out of it');
 }
 
+/** ioredis reports a lost connection by naming an option that the user may never have set. */
+export function inPlainWords(error: Error): Error {
+  const isOffline = error.message.startsWith("Stream isn't writeable");
+  return isOffline ? new Error('the connection was lost', { cause: error }) : error;
+}
+
 export function borrow(client: Client): PendingClient<Commands> {
   if ('isOpen' in client && !client.isOpen) {
     throw new Error('your client is not connected. Call its connect() first');

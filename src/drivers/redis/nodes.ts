@@ -1,5 +1,12 @@
 import { ServerConnection, type ConnectionSettings } from '../server/connection.js';
-import { borrow, connect, readsFromMaster, type Client, type Commands } from './clients.js';
+import {
+  borrow,
+  connect,
+  inPlainWords,
+  readsFromMaster,
+  type Client,
+  type Commands,
+} from './clients.js';
 
 const MAX_REDIRECTS = 5;
 
@@ -39,7 +46,7 @@ export class Nodes {
         return this.run(slot, request, connection, 0);
       }
       const owner = this.redirectFor(slot, connection, error);
-      if (!owner || !redirects) throw error;
+      if (!owner || !redirects) throw inPlainWords(error);
       return this.run(slot, request, owner, redirects - 1);
     });
   }

@@ -3,6 +3,7 @@
 // Under maxmemory, Redis refuses a script whose first write needs memory, and lets any other
 // finish. So a script that stores a value does that first, and one that invalidates begins with
 // UNLINK.
+import { MAX_CHANGES } from '../../polling.js';
 import { hash } from 'node:crypto';
 import {
   INVALIDATIONS_KEPT,
@@ -11,7 +12,7 @@ import {
   WAIVED,
   WAIVER_TIME,
 } from '../driver.js';
-import { MAX_CHANGES, type Step } from '../server/shard.js';
+import type { Step } from '../server/shard.js';
 import { ACCOUNTING, ENTRIES, INVALIDATING, LEASES, PRELUDE } from './lua.js';
 
 export interface Script {

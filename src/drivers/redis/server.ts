@@ -1,7 +1,7 @@
 import { after, type Maybe } from '../../maybe.js';
 import type { TableSpec } from '../driver.js';
-import { labelAndSecrets, type Address } from '../server/address.js';
-import { Deadlines } from '../server/deadlines.js';
+import type { Address } from '../server/address.js';
+import { settingsFor } from '../server/connection.js';
 import type { Layout, Server } from '../server/shard.js';
 import { isClusterClient, type Client } from './clients.js';
 import { Nodes } from './nodes.js';
@@ -17,9 +17,8 @@ export class RedisServer implements Server {
   /** @param keyPrefix For a URL: what another process's client puts before every key. */
   constructor(source: Address | Client, deadline: number, keyPrefix = '') {
     const isAddress = 'secrets' in source;
-    const { label, secrets } = labelAndSecrets('Redis', source);
-    this.label = label;
-    const settings = { label, secrets, deadlines: new Deadlines(deadline), sockets: 1 };
+    const settings = settingsFor('Redis', source, deadline, 1);
+    this.label = settings.label;
     this.nodes = new Nodes(isAddress ? source.href : source, settings, keyPrefix);
     if (!isAddress && isClusterClient(source)) this.isCluster = true;
   }

@@ -11,6 +11,7 @@ import {
   finite,
   MAX_ANSWER_BYTES,
   MAX_BATCH,
+  parseCommit,
   type Fetched,
   type FetchRequest,
   type Fields,
@@ -149,10 +150,10 @@ export class RedisShard implements Shard {
       if (!/\bOOM\b/.test(error.message)) throw error;
       let removed = 0;
       for (let round = 0, hasMore = true; hasMore && round < MAX_ROUNDS; round++) {
-        const words = String(await this.send(STEPS.commit, ['{}'])).split(' ');
-        this.spec.onDropped(Number(words[0]), Number(words[1]));
-        hasMore = words[3] === '1';
-        removed += Number(words[0]) + Number(words[1]) + Number(hasMore);
+        const cleaned = parseCommit(String(await this.send(STEPS.commit, ['{}'])).split(' '));
+        this.spec.onDropped(cleaned.evictions, cleaned.expirations);
+        hasMore = cleaned.hasMore;
+        removed += cleaned.evictions + cleaned.expirations + Number(hasMore);
       }
       if (!removed) throw error;
       return this.send(script, args, onLate);
@@ -206,17 +207,6 @@ export class RedisShard implements Shard {
 function listOf(write: KeyedWrite): unknown[] {
   const { key, ticket, holder = false, weight, codec, now = false } = write;
   const [ttl, grace] = [finite(write.ttl) ?? false, finite(write.grace) ?? false];
-  return [
-    key,
-    ticket,
-    holder,
-    +write.promised,
-    weight,
-    ttl,
-    grace,
-    codec,
-    `${write.checksum}`,
-    now,
-    !!write.renews,
-  ];
+  const [promised, checksum] = [Number(write.promised), String(write.checksum)];
+  return [key, ticket, holder, promised, weight, ttl, grace, codec, checksum, now, !!write.renews];
 }

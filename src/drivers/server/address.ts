@@ -97,13 +97,3 @@ export function withoutSecrets(error: unknown, secrets: string[]): Error {
   for (const secret of secrets) text = text.replaceAll(secret, '***');
   return Object.assign(new Error(text), typeof code === 'string' && { code });
 }
-
-/** How messages name a store, and the passwords that they must leave out. */
-export function labelAndSecrets(
-  title: string,
-  source: Address | object,
-): { label: string; secrets: string[] } {
-  return 'secrets' in source
-    ? { label: `the ${title} store at ${source.place}`, secrets: source.secrets }
-    : { label: `the ${title} store`, secrets: [] };
-}

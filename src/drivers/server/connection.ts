@@ -1,7 +1,7 @@
 import { MemokitError } from '../../errors.js';
 import { closedStoreError, ignore } from '../driver.js';
-import { withoutSecrets } from './address.js';
-import { LateError, type Deadlines } from './deadlines.js';
+import { withoutSecrets, type Address } from './address.js';
+import { Deadlines, LateError } from './deadlines.js';
 
 /** A client that is connecting, or the user's own. */
 export interface PendingClient<Client> {
@@ -20,6 +20,22 @@ export interface ConnectionSettings {
   readonly deadlines: Deadlines;
   /** The most sockets of one client, which opens them as it needs them. */
   readonly sockets: number;
+}
+
+/** @param source A URL's address, or the user's own client. */
+export function settingsFor(
+  title: string,
+  source: Address | object,
+  deadline: number,
+  sockets: number,
+): ConnectionSettings {
+  const [place, secrets] = 'secrets' in source ? [` at ${source.place}`, source.secrets] : ['', []];
+  return {
+    label: `the ${title} store${place}`,
+    secrets,
+    deadlines: new Deadlines(deadline),
+    sockets,
+  };
 }
 
 interface Session<Client> extends PendingClient<Client> {

@@ -25,7 +25,7 @@ export class ServerDriver implements Driver {
 
   async close(): Promise<void> {
     this.isClosed = true;
-    await Promise.all([...this.tables.members()].map((table) => table.finish()));
+    await Promise.all(this.tables.members().map((table) => table.finish()));
     await this.server.close();
   }
 }

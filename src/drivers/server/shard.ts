@@ -5,8 +5,6 @@ import type { Maybe } from '../../maybe.js';
 import type { Claim, HeldLease, Row, TableSpec, Ticket, Write } from '../driver.js';
 import type { Limiters } from './limiter.js';
 
-/** A memory tier that has missed more invalidations than this is emptied. */
-export const MAX_CHANGES = 1000;
 /** The most keys in one request. */
 export const MAX_BATCH = 500;
 /** The most for a step that invalidates, which takes longer for each key. */
@@ -26,6 +24,21 @@ export type Step =
   | 'clear'
   | 'totals' // size, weight
   | 'changes'; // ticket, 1 if the list is complete, keys
+
+/** What a `commit` has removed. */
+export interface Cleaned {
+  readonly evictions: number;
+  readonly expirations: number;
+  /** The time until the next entry can be pruned. */
+  readonly next: number;
+  /** True if work is left for another `commit`. */
+  readonly hasMore: boolean;
+}
+
+export function parseCommit([evicted, expired, wait, more]: string[]): Cleaned {
+  const next = wait === '-' ? Infinity : Number(wait);
+  return { evictions: Number(evicted), expirations: Number(expired), next, hasMore: more === '1' };
+}
 
 export interface KeyedWrite extends Omit<Write, 'now' | 'ticket'> {
   readonly key: string;

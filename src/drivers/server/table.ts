@@ -1,12 +1,14 @@
 import type { MemokitError } from '../../errors.js';
 import { after, type Maybe } from '../../maybe.js';
+import type { Changes } from '../../polling.js';
 import {
   closedStoreError,
   ignore,
-  type Changes,
   type Claim,
   type HeldLease,
+  type Removed,
   type Row,
+  type Start,
   type Table,
   type TableSpec,
   type Ticket,
@@ -15,7 +17,7 @@ import {
 import { KeyedQueue } from '../keyed-queue.js';
 import { ShardReader, type LeaseListener } from './reader.js';
 import type { KeyedWrite, Layout, Server, Shard } from './shard.js';
-import { ShardWriter, type Removed } from './writer.js';
+import { ShardWriter } from './writer.js';
 
 const BASE64URL = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
 
@@ -65,7 +67,7 @@ export class ServerTable implements Table, LeaseListener {
     if (!this.driver.isClosed) this.shards?.[this.shardOf(key) ?? 0].writer.touches.add(key);
   }
 
-  async look(key: string): Promise<{ ticket: Ticket; source: undefined }> {
+  async look(key: string): Promise<Start> {
     return { ticket: await this.at(key, ({ writer }) => writer.look()), source: undefined };
   }
 

@@ -1,13 +1,22 @@
+import type { Changes } from '../../polling.js';
 import {
   ignore,
   KEY_LENGTH,
-  type Changes,
   type HeldLease,
+  type Removed,
   type TableSpec,
   type Ticket,
 } from '../driver.js';
 import { Batch, type Admit } from './batch.js';
-import { MAX_INVALIDATIONS, type Fields, type KeyedWrite, type Shard, type Step } from './shard.js';
+import {
+  MAX_INVALIDATIONS,
+  parseCommit,
+  type Cleaned,
+  type Fields,
+  type KeyedWrite,
+  type Shard,
+  type Step,
+} from './shard.js';
 import { TouchBuffer } from './touch-buffer.js';
 
 /** The most requests that callers wait for after a commit. The rest is done in the background. */
@@ -17,17 +26,6 @@ const EACH_KEY = new RegExp(`.{${KEY_LENGTH}}`, 'g');
 
 type LeaseChange = 'renewals' | 'releases' | 'waivers';
 type Change = { write: KeyedWrite } | { kind: LeaseChange; lease: HeldLease };
-
-export interface Removed {
-  ticket: Ticket;
-  found: boolean;
-}
-
-export interface Cleaned {
-  evictions: number;
-  expirations: number;
-  next: number;
-}
 
 /** Changes the entries and leases of one shard in batches, and asks about its log. */
 export class ShardWriter {
@@ -53,11 +51,8 @@ export class ShardWriter {
         const keys = asks.map(({ key }) => key);
         const checksums =
           step === 'discard' ? asks.map(({ checksum = -1 }) => checksum) : undefined;
-        const [ticket, ...found] = await shard.call(step, {
-          keys,
-          checksums,
-          now: asks.at(-1)?.now,
-        });
+        const now = asks.at(-1)?.now;
+        const [ticket, ...found] = await shard.call(step, { keys, checksums, now });
         return flags(keys.length, found).map((found) => ({ ticket: Number(ticket), found }));
       });
     this.changes = new Batch(maxBatch, asWrite, (changes) => this.commit(changes));
@@ -74,12 +69,8 @@ export class ShardWriter {
     });
     this.polls = new Batch(1, asRead, async ([since]) => {
       const [ticket, isComplete, joined = ''] = await shard.call('changes', { ticket: since });
-      return [
-        {
-          ticket: Number(ticket),
-          keys: isComplete === '1' ? (joined.match(EACH_KEY) ?? []) : undefined,
-        },
-      ];
+      const keys = isComplete === '1' ? (joined.match(EACH_KEY) ?? []) : undefined;
+      return [{ ticket: Number(ticket), keys }];
     });
     this.touches = new TouchBuffer(async (touches) => {
       const [canPrune] = await shard.call('touch', { touches });
@@ -120,15 +111,15 @@ export class ShardWriter {
 
   /** Removes what is over the bound, expired or cleared, until no work is left. */
   async cleanUp(fields: Fields): Promise<Cleaned> {
-    const total = { evictions: 0, expirations: 0, next: Infinity };
-    for (let hasMore = true; hasMore;) {
-      const words = await this.shard.limiters.writes.run('low', () =>
-        this.shard.call('commit', fields),
+    const { shard } = this;
+    const total = { evictions: 0, expirations: 0, next: Infinity, hasMore: true };
+    while (total.hasMore) {
+      const round = parseCommit(
+        await shard.limiters.writes.run('low', () => shard.call('commit', fields)),
       );
-      total.evictions += Number(words[0]);
-      total.expirations += Number(words[1]);
-      total.next = words[2] === '-' ? Infinity : Number(words[2]);
-      hasMore = words[3] === '1';
+      total.evictions += round.evictions;
+      total.expirations += round.expirations;
+      [total.next, total.hasMore] = [round.next, round.hasMore];
     }
     return total;
   }
@@ -156,9 +147,10 @@ export class ShardWriter {
   /** Does the work that a commit has left. Only evictions are waited for, so that the bound holds. */
   private async finish(words: string[], now: number | undefined): Promise<void> {
     for (let round = 0; ; round++) {
-      this.spec.onDropped(Number(words[0]), Number(words[1]));
-      if (words[3] !== '1') return;
-      if (round === MAX_ROUNDS || words[0] === '0') return this.tidy(now);
+      const { evictions, expirations, hasMore } = parseCommit(words);
+      this.spec.onDropped(evictions, expirations);
+      if (!hasMore) return;
+      if (round === MAX_ROUNDS || !evictions) return this.tidy(now);
       words = await this.shard.call('commit', { now });
     }
   }

@@ -1,4 +1,4 @@
-import { functionId, sha256, type Row, type TableSpec } from '../driver.js';
+import { functionId, isLive, sha256, type Row, type TableSpec } from '../driver.js';
 import type { ServerConnection } from '../server/connection.js';
 import type { Limiters } from '../server/limiter.js';
 import { finite, MAX_ANSWER_BYTES, MAX_BATCH } from '../server/shard.js';
@@ -99,8 +99,7 @@ export abstract class BaseShard {
 
   /** @param now The time by the user's clock, if there is one. */
   protected isLive(row: Row, now = row.now as number): boolean {
-    if (row.storedAt + this.spec.longestLife <= now) return false;
-    return row.expiresAt === Infinity || (row.storedAt <= now && now < row.expiresAt);
+    return isLive(this.spec, row, now);
   }
 }
 

@@ -1,8 +1,7 @@
 import { after, type Maybe } from '../../maybe.js';
 import { FORMAT, newerFormat, type TableSpec } from '../driver.js';
-import { labelAndSecrets, type Address } from '../server/address.js';
-import { ServerConnection } from '../server/connection.js';
-import { Deadlines } from '../server/deadlines.js';
+import type { Address } from '../server/address.js';
+import { ServerConnection, settingsFor } from '../server/connection.js';
 import { ConcurrencyLimiter, type Limiters } from '../server/limiter.js';
 import type { Layout, Server } from '../server/shard.js';
 import type { Database, Query, SqlAdapter } from './adapter.js';
@@ -42,15 +41,14 @@ export class SqlServer<Client extends object> implements Server {
     source: Address | Client,
     deadline: number,
   ) {
-    const { label, secrets } = labelAndSecrets(adapter.title, source);
-    const deadlines = new Deadlines(deadline);
+    const settings = settingsFor(adapter.title, source, deadline, MAX_CONNECTIONS);
+    const { label, deadlines } = settings;
     this.label = label;
     this.routines = routinesIn(adapter.dialect);
     this.limiters = {
       reads: new ConcurrencyLimiter(MAX_CONNECTIONS, deadlines),
       writes: new ConcurrencyLimiter(MAX_CONCURRENT_WRITES, deadlines),
     };
-    const settings = { label, secrets, deadlines, sockets: MAX_CONNECTIONS };
     this.connection = new ServerConnection(settings, () => {
       const opening =
         'secrets' in source

@@ -197,11 +197,9 @@ export class SqlShard extends BaseShard implements Shard {
     const leases: object[] = [];
     for (const write of writes) {
       const { key: digest, holder, ticket } = write;
-      const [n, side, bytes] = [
-        items.length + 1,
-        this.sideOf(digest),
-        Buffer.byteLength(write.text),
-      ];
+      const n = items.length + 1;
+      const side = this.sideOf(digest);
+      const bytes = Buffer.byteLength(write.text);
       leases.push({ digest, holder, side, n, ticket, renews: write.renews ? 1 : undefined });
       items.push({
         n,

@@ -1,17 +1,23 @@
+import type { Changes } from '../../polling.js';
 import {
-  type Driver,
-  type Table,
-  type TableSpec,
   functionId,
   INVALIDATIONS_KEPT,
-  type Claim,
-  type HeldLease,
+  isLive,
   MAX_REMOVALS,
   sideKeysFor,
   STEM_LENGTH,
-  type Row,
-  type Ticket,
-  type Write,
+} from '../driver.js';
+import type {
+  Claim,
+  Driver,
+  HeldLease,
+  Removed,
+  Row,
+  Start,
+  Table,
+  TableSpec,
+  Ticket,
+  Write,
 } from '../driver.js';
 import { SqliteConnection } from './connection.js';
 import { Leases } from './leases.js';
@@ -22,8 +28,9 @@ interface Totals {
   size: number;
   weight: number;
   uses: number;
+  /** The latest ticket. */
   tick: number;
-  /** The log of invalidations is complete after this tick. */
+  /** The log of invalidations is complete after this ticket. */
   floor: number;
 }
 
@@ -42,7 +49,7 @@ interface Version {
   readonly isOwn: boolean;
   readonly ticket: Ticket;
   readonly storedAt: number;
-  readonly expiresAt: number | null;
+  readonly expiresAt: number;
 }
 
 type Dropped = Record<'evictions' | 'expirations', number>;
@@ -89,7 +96,7 @@ export class SqliteTable implements Table {
     this.touches.add(key);
   }
 
-  look(key: string): { ticket: Ticket; source: string | undefined } {
+  look(key: string): Start {
     return this.db.read(() => ({
       ticket: this.readTotals().tick,
       source: this.leases.sourceOn(key),
@@ -125,7 +132,7 @@ export class SqliteTable implements Table {
       const versions = this.versionsOf(key);
       const own = this.ownAmong(key, versions);
       if (entry.overrides) this.invalidate(key, totals);
-      else if (own && !entry.renews && this.isLive(own, now)) return dropped;
+      else if (own && !entry.renews && isLive(this.spec, own, now)) return dropped;
       const main = versions.find((one) => one.key === key);
       const side = versions.find((one) => one !== main && one.isOwn);
       // A side entry that the log no longer covers shows that this version has lasted, so it takes the key.
@@ -143,61 +150,50 @@ export class SqliteTable implements Table {
   }
 
   discard(key: string, checksum?: number): void {
-    this.db.write(() =>
-      this.withTotals((totals) => {
-        for (const one of this.versionsOf(key)) {
-          const isMeant = checksum === undefined || this.rowAt(one.key)?.checksum === checksum;
-          if (one.isOwn && isMeant) this.drop(one.id, totals);
-        }
-      }),
-    );
+    this.change((totals) => {
+      for (const one of this.versionsOf(key)) {
+        const isMeant = checksum === undefined || this.rowAt(one.key)?.checksum === checksum;
+        if (one.isOwn && isMeant) this.drop(one.id, totals);
+      }
+    });
   }
 
-  delete(key: string, now: number): { ticket: Ticket; found: boolean } {
-    return this.db.write(() =>
-      this.withTotals((totals) => {
-        let found = this.leases.sourceOn(key) !== undefined;
-        const versions = this.versionsOf(key);
-        const own = this.ownAmong(key, versions);
-        this.invalidate(key, totals);
-        for (const one of versions)
-          if (this.drop(one.id, totals) > now && one === own) found = true;
-        return { found, ticket: totals.tick };
-      }),
-    );
+  delete(key: string, now: number): Removed {
+    return this.change((totals) => {
+      let found = this.leases.sourceOn(key) !== undefined;
+      const versions = this.versionsOf(key);
+      const own = this.ownAmong(key, versions);
+      this.invalidate(key, totals);
+      for (const one of versions) if (this.drop(one.id, totals) > now && one === own) found = true;
+      return { found, ticket: totals.tick };
+    });
   }
 
   /** This version's side entry gets a new ticket, so that it goes on answering. */
   fence(key: string): Ticket {
-    return this.db.write(() =>
-      this.withTotals((totals) => {
-        const own = this.ownAmong(key, this.versionsOf(key));
-        this.invalidate(key, totals);
-        const sql = 'UPDATE memokit_entries SET promised = (promised & 1) + 2 * ? WHERE id = ?';
-        if (own && own.key !== key) this.db.run(sql, totals.tick, own.id);
-        return totals.tick;
-      }),
-    );
+    return this.change((totals) => {
+      const own = this.ownAmong(key, this.versionsOf(key));
+      this.invalidate(key, totals);
+      const sql = 'UPDATE memokit_entries SET promised = (promised & 1) + 2 * ? WHERE id = ?';
+      if (own && own.key !== key) this.db.run(sql, totals.tick, own.id);
+      return totals.tick;
+    });
   }
 
   clear(): void {
-    this.db.write(() =>
-      this.withTotals((totals) => {
-        for (const table of ['entries', 'uses', 'leases', 'invalidations']) {
-          this.db.run(`DELETE FROM memokit_${table} WHERE function = ?`, this.id);
-        }
-        totals.size = totals.weight = 0;
-        totals.floor = ++totals.tick;
-      }),
-    );
+    this.change((totals) => {
+      for (const table of ['entries', 'uses', 'leases', 'invalidations'])
+        this.db.run(`DELETE FROM memokit_${table} WHERE function = ?`, this.id);
+      totals.size = totals.weight = 0;
+      totals.floor = ++totals.tick;
+    });
   }
 
   prune(now: number): { count: number; next: number } {
     const { db, id } = this;
-    const pruneSome = (totals: Totals): number => this.pruneSome(now, totals);
     let count = 0;
     // A batch at a time, so that other processes get their turn.
-    for (let some; (some = db.write(() => this.withTotals(pruneSome)));) count += some;
+    for (let some; (some = this.change((totals) => this.pruneSome(now, totals)));) count += some;
     return db.write(() => {
       this.leases.prune(0);
       const soonest =
@@ -210,7 +206,7 @@ export class SqliteTable implements Table {
     return this.db.read(() => this.readTotals());
   }
 
-  changes(ticket: Ticket | undefined): { ticket: Ticket; keys?: string[] } {
+  changes(ticket: Ticket | undefined): Changes {
     return this.db.read(() => {
       const { tick } = this.readTotals();
       if (ticket === undefined) return { ticket: tick };
@@ -218,7 +214,7 @@ export class SqliteTable implements Table {
       const sql =
         'SELECT key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ? ORDER BY tick';
       const keys = this.db.all<[string]>(sql, this.id, ticket, tick).map(([key]) => key);
-      // Each tick has one key, unless it was a clear or the log has been cut.
+      // Each ticket has one key, unless it was a clear or the log has been cut.
       return keys.length === tick - ticket ? { ticket: tick, keys } : { ticket: tick };
     });
   }
@@ -230,12 +226,17 @@ export class SqliteTable implements Table {
     return { size, weight, uses, tick, floor };
   }
 
+  /** Runs `work` as one transaction. */
+  private change<T>(work: (totals: Totals) => T): T {
+    return this.db.write(() => this.withTotals(work));
+  }
+
   private withTotals<T>(work: (totals: Totals) => T): T {
     const totals = this.readTotals();
     const result = work(totals);
     const { size, weight, uses, tick, floor } = totals;
     const sql = 'INSERT OR REPLACE INTO memokit_functions VALUES (?, ?, ?, ?, ?, ?, ?)';
-    this.db.run(sql, this.id, this.name, size, size && weight, uses, tick, floor);
+    this.db.run(sql, this.id, this.name, size, size ? weight : 0, uses, tick, floor);
     return result;
   }
 
@@ -276,8 +277,9 @@ export class SqliteTable implements Table {
 
   private pruneSome(now: number, totals: Totals): number {
     const sql = `SELECT id FROM memokit_entries WHERE function = ? AND dead_at <= ? LIMIT ${MAX_REMOVALS}`;
-    return this.db.all<[number]>(sql, this.id, now).map(([entry]) => this.drop(entry, totals))
-      .length;
+    const dead = this.db.all<[number]>(sql, this.id, now);
+    for (const [entry] of dead) this.drop(entry, totals);
+    return dead.length;
   }
 
   private evict(now: number, totals: Totals, dropped: Dropped): void {
@@ -296,17 +298,10 @@ export class SqliteTable implements Table {
       'SELECT codec, checksum, value, promised, stored_at, expires_at FROM memokit_entries WHERE function = ? AND key = ? AND version = ?';
     const row = this.db.get<Stored>(sql, this.id, storedUnder, this.spec.version);
     if (!row) return undefined;
-    const [codec, checksum, text, flags, storedAt, expiresAt] = row;
-    return {
-      storedUnder,
-      codec,
-      checksum,
-      text,
-      promised: flags % 2 === 1,
-      ticket: Math.floor(flags / 2),
-      storedAt,
-      expiresAt: expiresAt ?? Infinity,
-    };
+    const [codec, checksum, text, flags, storedAt, expiry] = row;
+    const [promised, ticket] = [flags % 2 === 1, Math.floor(flags / 2)];
+    const expiresAt = expiry ?? Infinity;
+    return { storedUnder, codec, checksum, text, promised, ticket, storedAt, expiresAt };
   }
 
   /** The entries of all versions for a key, which are neighbours in the index. */
@@ -314,22 +309,11 @@ export class SqliteTable implements Table {
     const sql =
       'SELECT id, key, version = ?, promised >> 1, stored_at, expires_at FROM memokit_entries WHERE function = ? AND key > ? AND key < ?';
     const stem = key.slice(0, STEM_LENGTH);
-    return this.db
-      .all<[number, string, number, number, number, number | null]>(
-        sql,
-        this.spec.version,
-        this.id,
-        stem,
-        `${stem}~`,
-      )
-      .map(([id, key, isOwn, ticket, storedAt, expiresAt]) => ({
-        id,
-        key,
-        isOwn: !!isOwn,
-        ticket,
-        storedAt,
-        expiresAt,
-      }));
+    type Columns = [number, string, number, number, number, number | null];
+    const rows = this.db.all<Columns>(sql, this.spec.version, this.id, stem, `${stem}~`);
+    return rows.map(([id, key, isOwn, ticket, storedAt, expiresAt]) => {
+      return { id, key, isOwn: !!isOwn, ticket, storedAt, expiresAt: expiresAt ?? Infinity };
+    });
   }
 
   private ownAmong(key: string, versions: Version[]): Version | undefined {
@@ -337,11 +321,6 @@ export class SqliteTable implements Table {
       versions.find((one) => one.isOwn && one.key === key) ??
       versions.find((one) => one.isOwn && !this.wasInvalidated(key, one.ticket))
     );
-  }
-
-  private isLive({ storedAt, expiresAt }: Version, now: number): boolean {
-    if (storedAt + this.spec.longestLife <= now) return false;
-    return expiresAt === null || (storedAt <= now && now < expiresAt);
   }
 
   private invalidate(key: string, totals: Totals): void {

@@ -1,0 +1,90 @@
+// The options of a memoized function: what each accepts, and which need others.
+import { ENGINE_RULES, type EngineOptions } from '../cache/config.js';
+import type { Args, KeyOptions } from '../keys/keyer.js';
+import {
+  aBoolean,
+  aDuration,
+  aSyncFunction,
+  checkNeeds,
+  DURATION,
+  millisecondsIn,
+  oneOf,
+  type Duration,
+  type Rule,
+  type Rules,
+} from '../options.js';
+import { isObject } from '../values.js';
+import { TRACK } from './tracking.js';
+
+/** Checked options, with the user's types erased. Those that users see are in memoize/option-types.ts. */
+export interface Options extends EngineOptions, KeyOptions {
+  cacheIf?: (value: unknown, ...args: Args) => unknown;
+  clone?: (value: unknown) => unknown;
+  staleWhileRevalidate?: Duration;
+  staleIfError?: Duration;
+  staleIfSlow?: Duration;
+  retryAfter?: Duration;
+  timeout?: Duration;
+  onEvict?: (value: unknown, reason: string, key: unknown, context?: unknown) => unknown;
+  version?: unknown;
+  memory?: unknown;
+  codec?: unknown;
+  tracker?: object;
+  tags?: unknown;
+}
+
+/** The method by which a store takes on a function. */
+export const ATTACH: unique symbol = /* @__PURE__ */ Symbol.for('memokit.attach');
+
+/** By the store or the tracker. */
+const CHECKED_ELSEWHERE: Rule = ['', () => true];
+
+export const RULES: Rules = {
+  ...ENGINE_RULES,
+  key: aSyncFunction,
+  context: aSyncFunction,
+  equality: oneOf('value', 'unordered', 'identity'),
+  types: [
+    'an object such as { Decimal: { class: Decimal, encode: String } }',
+    (types) => typeof types === 'object' && !!types && !(Symbol.iterator in types),
+  ],
+  unkeyable: oneOf('throw', 'warn', 'bypass'),
+  scope: aSyncFunction,
+  cacheIf: aSyncFunction,
+  clone: aSyncFunction,
+  staleWhileRevalidate: aDuration,
+  staleIfError: aDuration,
+  staleIfSlow: aDuration,
+  retryAfter: aDuration,
+  timeout: [`more than 0: ${DURATION}`, (timeout) => millisecondsIn(timeout) > 0],
+  abortable: aBoolean,
+  store: [
+    "a store, such as sqlite('cache.db') from memokit/sqlite",
+    (store) => isObject(store) && ATTACH in store,
+  ],
+  version: CHECKED_ELSEWHERE,
+  memory: CHECKED_ELSEWHERE,
+  codec: CHECKED_ELSEWHERE,
+  tracker: [
+    'what createTracker() from memokit/tracker returns',
+    (tracker) => isObject(tracker) && TRACK in tracker,
+  ],
+  tags: CHECKED_ELSEWHERE,
+};
+
+/** Refuses an option that would do nothing without another. */
+export function checkCombinations(name: string, options: Options): void {
+  const { ttl, jitter, staleWhileRevalidate, staleIfError, autoPrune, memory, codec } = options;
+  const isSet = (window: Duration = 0): boolean => millisecondsIn(window) > 0;
+  // With a tracker, an entry may inherit its expiry.
+  const mayExpire = (ttl ?? options.maxIdle ?? options.tracker) !== undefined;
+  const keepsStale = isSet(staleIfError) || isSet(staleWhileRevalidate);
+  checkNeeds(name, 'ttl', ttl !== undefined, { jitter });
+  checkNeeds(name, 'ttl', mayExpire, { staleWhileRevalidate, staleIfError, autoPrune });
+  checkNeeds(name, 'staleIfError or staleWhileRevalidate', keepsStale, {
+    retryAfter: options.retryAfter,
+  });
+  checkNeeds(name, 'staleIfError', isSet(staleIfError), { staleIfSlow: 'staleIfSlow' in options });
+  checkNeeds(name, 'store', !!options.store, { version: 'version' in options, memory, codec });
+  checkNeeds(name, 'tracker', !!options.tracker, { tags: 'tags' in options });
+}
