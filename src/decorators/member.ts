@@ -52,7 +52,7 @@ export class Member {
     const own = this.cacheOf(self);
     if (own instanceof Scopes) return own.handle;
     return createHandle(this.definition, (operation) =>
-      this.cells.visit(this.cacheOf(self) as Cell, self, operation),
+      this.cells.withBackend(this.cacheOf(self) as Cell, self, operation),
     );
   }
 
@@ -71,7 +71,7 @@ export class Member {
     this.external?.drop(self);
     const own = this.attached.get(self);
     if (own instanceof Scopes) own.handle.clear();
-    else if (own) this.cells.visit(own, self, (backend) => removeIf(backend, () => true));
+    else if (own) this.cells.withBackend(own, self, (backend) => removeIf(backend, () => true));
   }
 
   /** Like `drop`, and also for subclasses, which may have read static fields that they inherit. */

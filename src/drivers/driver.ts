@@ -99,7 +99,7 @@ export type Ticket = number;
 export interface Start {
   readonly ticket: Ticket;
   /** The `codeDigest` of the process that has a live lease on the key, if any. */
-  readonly source: string | undefined;
+  readonly codeDigest: string | undefined;
 }
 
 export interface Removed {
@@ -168,7 +168,7 @@ export interface TableSpec {
   /** How long a lease lasts unless it is renewed. */
   readonly leaseTime: number;
   /** A digest of the function's source, which its leases carry. */
-  readonly source: string;
+  readonly codeDigest: string;
   /** Hears of the entries that the store has removed by itself. */
   onDropped(evictions: number, expirations: number): void;
   /** Hears of something about the store that its owner should put right. */
@@ -178,7 +178,7 @@ export interface TableSpec {
 /** For work on a function that is known only by its name. */
 export function bareSpec(name: string): TableSpec {
   return {
-    ...{ name, version: '', source: '', leaseTime: 0, onDropped: ignore, warn: ignore },
+    ...{ name, version: '', codeDigest: '', leaseTime: 0, onDropped: ignore, warn: ignore },
     ...{ maxSize: Infinity, maxWeight: Infinity, longestLife: Infinity },
     ...{ hasOwnClock: false, hasMemory: false, hasTtl: false, keepsStale: false },
   };

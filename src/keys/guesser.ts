@@ -23,29 +23,29 @@ export class Guesser {
 
   constructor(private readonly index: KeyIndex) {}
 
-  /** The slot of the key that `parts` would have, or 0 if it cannot tell. */
-  find(parts: readonly unknown[]): number {
+  /** The slot of the key that `values` would have, or 0 if it cannot tell. */
+  find(values: readonly unknown[]): number {
     if (this.pause !== 0) return (this.pause--, 0);
     if (this.failures > MAX_FAILURES || ++this.failures > MAX_FAILURES) return 0;
     const { index } = this;
-    const slot = this.slots.get(this.fingerprint(parts)) ?? 0;
+    const slot = this.slots.get(this.fingerprint(values)) ?? 0;
     if (!index.isUsed(slot)) return 0;
     const { removals } = index;
     const tokens = index.tokensAt(slot);
     let at = 0;
-    for (let i = 0; i < parts.length && at >= 0; i++) at = match(parts[i], tokens, at);
+    for (let i = 0; i < values.length && at >= 0; i++) at = match(values[i], tokens, at);
     // A getter may have used the cache.
     if (at !== tokens.length || removals !== index.removals) return 0;
     this.failures = 0;
     return slot;
   }
 
-  /** Notes where the usual way has found `parts`. */
-  learn(parts: readonly unknown[], tokens: Tokens, slot: number): void {
+  /** Notes where the usual way has found `values`. */
+  learn(values: readonly unknown[], tokens: Tokens, slot: number): void {
     const { slots, index } = this;
     if (this.pause !== 0) return;
     if (sizeOf(tokens) > MAX_TOKENS) return void (this.pause = PAUSE);
-    const fingerprint = this.fingerprint(parts);
+    const fingerprint = this.fingerprint(values);
     const other = slots.get(fingerprint);
     // The guess was right and yet failed, so this is data that cannot be compared in place.
     if (other === slot && this.failures <= MAX_FAILURES) return void (this.pause = PAUSE);
@@ -56,11 +56,11 @@ export class Guesser {
     this.failures = 0;
   }
 
-  private fingerprint(parts: readonly unknown[]): number {
+  private fingerprint(values: readonly unknown[]): number {
     let hash = 0;
-    for (let i = 0; i < parts.length; i++) {
+    for (let i = 0; i < values.length; i++) {
       this.left = this.length;
-      hash = this.add(hash, parts[i], 0);
+      hash = this.add(hash, values[i], 0);
     }
     return hash >> 2;
   }

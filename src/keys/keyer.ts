@@ -147,42 +147,42 @@ export class Keyer implements KeyRules {
   private tokensOf(call: Call, quietly: boolean): Tokens | undefined {
     const { key } = this;
     const { place } = call;
-    let parts = call.args;
-    if (key) parts = [key(...(place ? place.argsWith() : parts))];
-    else if (place?.isAlone) parts = parts.slice(0, -1);
-    else if (place && !this.byIdentity) parts = place.argsWith();
+    let values = call.args;
+    if (key) values = [key(...(place ? place.argsWith() : values))];
+    else if (place?.isAlone) values = values.slice(0, -1);
+    else if (place && !this.byIdentity) values = place.argsWith();
     if (this.context)
-      parts = parts.length === 1 ? [call.context, parts[0]] : [call.context, ...parts];
-    return this.encode(parts, quietly, call);
+      values = values.length === 1 ? [call.context, values[0]] : [call.context, ...values];
+    return this.encode(values, quietly, call);
   }
 
   /** The key as the user knows it and then, if there is one, the context. */
   show(tokens: Tokens): [key: unknown, context?: unknown] {
-    const parts = decode(tokens);
-    const context = this.context ? parts.splice(0, 1) : [];
-    return [this.key ? parts[0] : parts, ...(context as [unknown?])];
+    const values = decode(tokens);
+    const context = this.context ? values.splice(0, 1) : [];
+    return [this.key ? values[0] : values, ...(context as [unknown?])];
   }
 
-  /** False if `parts` are their own tokens. */
-  hasData(parts: Args): boolean {
-    for (let at = 0; at < parts.length; at++) {
-      if (typeof parts[at] === 'object' && parts[at] !== null) return this.byIdentity !== true;
+  /** False if `values` are their own tokens. */
+  hasData(values: Args): boolean {
+    for (let at = 0; at < values.length; at++) {
+      if (typeof values[at] === 'object' && values[at] !== null) return this.byIdentity !== true;
     }
     return false;
   }
 
-  encode(parts: Args, quietly: boolean, call?: Call): Tokens | undefined {
-    if (!this.hasData(parts)) return parts;
-    const sole = parts.length === 1 && this.unordered !== true;
-    const read = sole ? outline(parts[0], this.shapes) : undefined;
-    if (read === undefined || !isFlat(read)) return this.walk(parts, read, quietly, call);
-    if (call !== undefined) call.sources = parts as readonly object[];
+  encode(values: Args, quietly: boolean, call?: Call): Tokens | undefined {
+    if (!this.hasData(values)) return values;
+    const sole = values.length === 1 && this.unordered !== true;
+    const read = sole ? outline(values[0], this.shapes) : undefined;
+    if (read === undefined || !isFlat(read)) return this.walk(values, read, quietly, call);
+    if (call !== undefined) call.sources = values as readonly object[];
     return read;
   }
 
-  /** @param read The outline of the only part, if it has one. */
+  /** @param read The outline of the only value, if it has one. */
   private walk(
-    parts: Args,
+    values: Args,
     read: Tokens | undefined,
     quietly: boolean,
     call: Call | undefined,
@@ -190,8 +190,8 @@ export class Keyer implements KeyRules {
     const encoder = new Encoder(this);
     let at = 0;
     try {
-      if (read !== undefined) encoder.addOutline(parts[0] as object, read);
-      else for (; at < parts.length; at++) encoder.add(parts[at], 0);
+      if (read !== undefined) encoder.addOutline(values[0] as object, read);
+      else for (; at < values.length; at++) encoder.add(values[at], 0);
     } catch (error) {
       if (!(error instanceof Unkeyable)) throw error;
       if (!quietly) this.refuse(at, error.reason, this.otherWay);
@@ -226,12 +226,12 @@ export class Keyer implements KeyRules {
     this.report(errorIn(this.name, 'UNKEYABLE', problem), what);
   }
 
-  /** Does what `unkeyable` says, for the context (first, if there is one) or argument at `part`. */
-  refuse(part: number, reason: string, otherWay: string): void {
+  /** Does what `unkeyable` says, for the context (first, if there is one) or argument at `index`. */
+  refuse(index: number, reason: string, otherWay: string): void {
     if (this.unkeyable === 'bypass' || this.warned) return;
-    if (!this.context) part++;
-    const what = !part ? 'the context' : this.key ? 'what key returned' : `argument ${part}`;
-    const wayOut = part && !this.key ? 'Give a key option that returns' : 'Return';
+    if (!this.context) index++;
+    const what = !index ? 'the context' : this.key ? 'what key returned' : `argument ${index}`;
+    const wayOut = index && !this.key ? 'Give a key option that returns' : 'Return';
     const problem = `${what} ${reason}, so it cannot form a key. ${wayOut} just what matters, or ${otherWay}.`;
     const error = errorIn(this.name, 'UNKEYABLE', problem);
     if (this.unkeyable !== 'warn') throw error;

@@ -18,7 +18,7 @@ export class Definition {
   readonly keyer: Keyer;
   readonly tracking: Tracking | undefined;
   /** What every path calls: `fn`, timed if it is being profiled, and recorded if it has a tracker. */
-  readonly run: Fn;
+  readonly instrumented: Fn;
   readonly results: Results;
   readonly staleWhileRevalidate: number;
   readonly staleIfError: number;
@@ -29,7 +29,7 @@ export class Definition {
   /** True if no option has a say in whether, or for how long, a result is stored. */
   readonly storesAll: boolean;
   /** Whether a call is expected to return a promise, going by the last result. */
-  promising: boolean;
+  expectsPromise: boolean;
 
   /** @param maxSize Stands in for the option's usual default. */
   constructor(
@@ -70,7 +70,7 @@ export class Definition {
     });
     const timed = this.config.probe?.timed(fn) ?? fn;
     this.tracking = (options.tracker as Tracker | undefined)?.[TRACK](this, timed);
-    this.run = this.tracking?.run ?? timed;
+    this.instrumented = this.tracking?.run ?? timed;
     this.results = new Results(name, options.clone, this.keyer);
     this.storesAll =
       !options.clone &&
@@ -80,12 +80,12 @@ export class Definition {
       !this.tracking &&
       (options.ttl ?? options.maxIdle) === undefined;
     this.isAsync = isAsync(fn);
-    this.promising = this.isAsync || !!options.abortable || this.timeout < Infinity;
+    this.expectsPromise = this.isAsync || !!options.abortable || this.timeout < Infinity;
   }
 
   /** What a caller gets whose signal has aborted before the call. */
   aborted(signal: AbortSignal): Promise<never> {
-    if (this.promising) return Promise.reject(signal.reason);
+    if (this.expectsPromise) return Promise.reject(signal.reason);
     throw signal.reason;
   }
 
@@ -106,7 +106,7 @@ export class Definition {
   /** Throws, or gives a rejection where the caller expects a promise. */
   fail(error: unknown): Promise<never> {
     this.tracking?.noteFailure();
-    if (this.isAsync || (this.promising && error instanceof MemokitError)) {
+    if (this.isAsync || (this.expectsPromise && error instanceof MemokitError)) {
       return Promise.reject(error);
     }
     throw error;

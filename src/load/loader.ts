@@ -136,7 +136,7 @@ export class Loader implements RunTable {
   /** Stores what the function has returned, now or when it settles. Returns what the caller gets. */
   returned(run: Run, result: unknown): unknown {
     const { definition } = this;
-    if ((definition.promising = isThenable(result)))
+    if ((definition.expectsPromise = isThenable(result)))
       return this.adopt(run, result, run.call.place?.signal);
     try {
       const copy = definition.results.firstCopy(result);

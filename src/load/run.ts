@@ -71,7 +71,7 @@ export class Run implements PendingRun {
 
   invoke(call: Call): unknown {
     this.call = call;
-    return this.table.definition.run.apply(call.self, this.begin() as unknown[]);
+    return this.table.definition.instrumented.apply(call.self, this.begin() as unknown[]);
   }
 
   /** Counts the miss, and returns the arguments for the function. */

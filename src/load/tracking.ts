@@ -10,9 +10,9 @@ export const TRACK: unique symbol = /* @__PURE__ */ Symbol.for('memokit.track');
 /** One cache in memory, for as long as an operation on it lasts. */
 export interface TrackedCache {
   /** Stands for the cache, whichever backend serves it. */
-  readonly owner: object;
+  readonly cacheId: object;
   /** Serves it and the caches that are cleared with it, if it is an instance's or a scope's. */
-  readonly group: { answer(owner: never, call: Call): unknown } | undefined;
+  readonly group: { answer(cacheId: never, call: Call): unknown } | undefined;
 }
 
 /** A tracker's part in one function. */
@@ -35,7 +35,7 @@ export interface Tracking {
    * Invalidates what has read any key of a cache, of a group of caches or, without either, of the function.
    * @param spared The entries that stay valid.
    */
-  invalidateAll(ownerOrGroup?: object, spared?: Traced[]): void;
+  invalidateAll(cacheOrGroup?: object, spared?: Traced[]): void;
 }
 
 /** What one run reads. */

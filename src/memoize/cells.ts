@@ -57,7 +57,7 @@ export class Cells {
     }
   }
 
-  visit<T>(cell: Cell, self: unknown, operation: (backend: MemoryBackend) => T): T {
+  withBackend<T>(cell: Cell, self: unknown, operation: (backend: MemoryBackend) => T): T {
     const backend = this.open(cell, self);
     try {
       return operation(backend);
@@ -79,7 +79,7 @@ export class Cells {
       this.listed?.add(backend);
       unpack(cell, backend);
       backend.self = self;
-      backend.owner = cell;
+      backend.cacheId = cell;
       backend.group = this;
       cell.rest = backend;
     }
@@ -108,7 +108,7 @@ export class Cells {
     if (runs) runs.onEnd = undefined;
     pack(cell, backend);
     backend.self = undefined;
-    backend.owner = backend;
+    backend.cacheId = backend;
     if (engine.index.capacity <= SPARE_SLOTS) this.spare = backend;
   }
 

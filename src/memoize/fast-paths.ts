@@ -29,28 +29,34 @@ export function wrapperFor(backend: MemoryBackend): Fn {
   /** For arguments that are their own tokens, unless they are data. */
   function direct(slot: number, hash: number, args: Args): unknown {
     if (slot !== 0) return backend.serve(slot, args);
-    return keyer.hasData(args) ? withParts(args) : backend.miss(hash, args);
+    return keyer.hasData(args) ? withValues(args) : backend.miss(hash, args);
   }
 
-  /** For a call whose key is made of `parts`. */
-  function withParts(args: Args, parts = args, inContext?: unknown): unknown {
+  /** For a call whose key is made of `values`. */
+  function withValues(args: Args, values = args, inContext?: unknown): unknown {
     let call: Call;
     try {
-      // Frozen data has a quicker way, and so has a flat object, whose only source is the part itself.
+      // Frozen data has a quicker way, and so has a flat object, whose only source is the value itself.
       const guesses = keyer.frozen === undefined && engine.ready === true;
       if (guesses && guesser !== undefined) {
         const now = engine.now();
-        const slot = guesser.find(parts);
+        const slot = guesser.find(values);
         const state = engine.states[slot];
         if (engine.isLive(slot, now) && !(state & State.Checked))
           return (engine.extend(slot, now), definition.results.deliver(engine.hit(slot), state));
       }
       call = directCall(undefined, args, undefined, inContext);
-      const tokens = (call.tokens = keyer.encode(parts, false, call));
-      if (guesses && call.sources && call.sources !== parts && tokens && engine.hits !== hitsSeen) {
+      const tokens = (call.tokens = keyer.encode(values, false, call));
+      if (
+        guesses &&
+        call.sources &&
+        call.sources !== values &&
+        tokens &&
+        engine.hits !== hitsSeen
+      ) {
         hitsSeen = engine.hits;
         const slot = engine.find(tokens);
-        if (slot !== 0) (guesser ??= new Guesser(index)).learn(parts, tokens, slot);
+        if (slot !== 0) (guesser ??= new Guesser(index)).learn(values, tokens, slot);
       }
     } catch (error) {
       return definition.fail(error);
@@ -63,7 +69,7 @@ export function wrapperFor(backend: MemoryBackend): Fn {
   // A wrapper would make its frame larger by making these arrays itself.
   function afterOne(slot: number, a: unknown): unknown {
     if (slot !== 0) return backend.serve(slot, [a]);
-    return typeof a === 'object' ? withParts([a]) : backend.miss(index.lastHash, [a]);
+    return typeof a === 'object' ? withValues([a]) : backend.miss(index.lastHash, [a]);
   }
 
   const afterTwo = (slot: number, a: unknown, b: unknown): unknown =>
@@ -102,7 +108,7 @@ export function wrapperFor(backend: MemoryBackend): Fn {
     }
     let slot = 0;
     if (engine.ready === true) slot = isInt31(read) ? index.findInt(read) : index.findOne(read);
-    return engine.states[slot] === State.Stored ? engine.hit(slot) : withParts([a], [read]);
+    return engine.states[slot] === State.Stored ? engine.hit(slot) : withValues([a], [read]);
   }
 
   function oneInContext(a: unknown): unknown {
@@ -115,7 +121,7 @@ export function wrapperFor(backend: MemoryBackend): Fn {
     const slot = engine.ready === true ? index.findTwo(read, a) : 0;
     return engine.states[slot] === State.Stored
       ? engine.hit(slot)
-      : withParts([a], [read, a], read);
+      : withValues([a], [read, a], read);
   }
 
   const threw = backend.threw.bind(backend);

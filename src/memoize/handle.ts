@@ -12,7 +12,7 @@ const OTHER_OWNER =
   "refresh would store another owner's result, since scope does not return this owner here. Call it where a call would use this cache.";
 
 /** Runs one operation on a cache. An owner's cache may be unpacked into another backend each time. */
-export type Visit = <T>(operation: (backend: MemoryBackend) => T) => T;
+export type WithBackend = <T>(operation: (backend: MemoryBackend) => T) => T;
 
 export type Handle = Cache<unknown[], unknown, unknown, unknown>;
 
@@ -37,14 +37,17 @@ function lookUp(
 }
 
 /** Lists the keys first and reads each only when it is reached, so that the cache may change in between. */
-function* walk<T>(visit: Visit, show: (tokens: Tokens, value: unknown) => T): IterableIterator<T> {
-  const keys = visit((backend) => {
+function* walk<T>(
+  withBackend: WithBackend,
+  show: (tokens: Tokens, value: unknown) => T,
+): IterableIterator<T> {
+  const keys = withBackend((backend) => {
     backend.definition.tracking?.noteLookup(backend);
     const prefix = backend.definition.keyer.prefix(backend.self);
     return prefix ? backend.engine.keys().filter((tokens) => startsWith(tokens, prefix)) : [];
   });
   for (const tokens of keys) {
-    const found = visit((backend) => lookUp(backend, tokens));
+    const found = withBackend((backend) => lookUp(backend, tokens));
     if (found) yield show(tokens, found.value);
   }
 }
@@ -58,22 +61,26 @@ export function argumentsForSet({ config }: Definition, args: unknown): Args {
  * Makes what users know as `f.cache`.
  * @param owner What `scope` returns for the calls that this cache serves.
  */
-export function createHandle(definition: Definition, visit: Visit, owner?: object): Handle {
+export function createHandle(
+  definition: Definition,
+  withBackend: WithBackend,
+  owner?: object,
+): Handle {
   const { keyer, config } = definition;
   const handle: Handle & { [COUNTS](): Counts } = {
-    info: () => visit((backend) => backend.engine.info(backend.runs?.joinable.size ?? 0)),
+    info: () => withBackend((backend) => backend.engine.info(backend.runs?.joinable.size ?? 0)),
     parameters: () => definition.parameters() as ReturnType<Handle['parameters']>,
-    has: (...args) => visit((backend) => !!lookUp(backend, keyOf(backend, args))),
+    has: (...args) => withBackend((backend) => !!lookUp(backend, keyOf(backend, args))),
     peek: (...args) => {
-      const found = visit((backend) => lookUp(backend, keyOf(backend, args)));
+      const found = withBackend((backend) => lookUp(backend, keyOf(backend, args)));
       return found && definition.results.copy(found.value);
     },
     inspect: (...args) => {
-      const entry = visit((backend) => lookUp(backend, keyOf(backend, args), true));
+      const entry = withBackend((backend) => lookUp(backend, keyOf(backend, args), true));
       return entry && { ...entry, value: definition.results.copy(entry.value) };
     },
     refresh: (...args) =>
-      visit((backend) => {
+      withBackend((backend) => {
         try {
           const { loader, self } = backend;
           const { scope } = definition.options;
@@ -86,33 +93,34 @@ export function createHandle(definition: Definition, visit: Visit, owner?: objec
       }),
     set: (args, result) => {
       const copy = argumentsForSet(definition, args);
-      visit((backend) => {
+      withBackend((backend) => {
         const call = keyer.read(backend.self, copy);
         if (backend.closed) throw definition.closedError();
         if (call.tokens) replace(backend, call.tokens, call, result);
       });
     },
     delete: (...args) =>
-      visit((backend) => {
+      withBackend((backend) => {
         const tokens = keyOf(backend, args);
         return !!tokens && remove(backend, tokens);
       }),
     deleteIf: (test) => {
       checkValue(config.name, "deleteIf's parameter", aSyncFunction, test);
-      return visit((backend) => removeIf(backend, test));
+      return withBackend((backend) => removeIf(backend, test));
     },
     entries: () =>
-      walk<[unknown, unknown]>(visit, (key, value) => [
+      walk<[unknown, unknown]>(withBackend, (key, value) => [
         keyer.show(key)[0],
         definition.results.copy(value),
       ]),
-    keys: () => walk(visit, (key) => keyer.show(key)[0]),
-    values: () => walk(visit, (_, value) => definition.results.copy(value)),
-    prune: () => visit((backend) => backend.engine.prune()),
-    clear: () => visit(clear),
-    close: () => visit(close),
+    keys: () => walk(withBackend, (key) => keyer.show(key)[0]),
+    values: () => walk(withBackend, (_, value) => definition.results.copy(value)),
+    prune: () => withBackend((backend) => backend.engine.prune()),
+    clear: () => withBackend(clear),
+    close: () => withBackend(close),
     // Last, and not spread in: V8 adds what follows one by one, which made wrapping three times as slow.
-    [COUNTS]: () => visit((backend) => ((backend.engine.onReset ??= () => {}), backend.engine)),
+    [COUNTS]: () =>
+      withBackend((backend) => ((backend.engine.onReset ??= () => {}), backend.engine)),
   };
   return handle;
 }

@@ -23,7 +23,7 @@ function invalidateReaders(backend: MemoryBackend, tokens: Tokens): void {
 export function remove(backend: MemoryBackend, tokens: Tokens): boolean {
   const { engine } = backend;
   const now = engine.now();
-  engine.config.probe?.use(Use.Delete, backend.owner, tokens);
+  engine.config.probe?.use(Use.Delete, backend.cacheId, tokens);
   invalidateReaders(backend, tokens);
   const wasRunning = backend.invalidateRuns(tokens);
   return engine.remove(engine.find(tokens), 'deleted', now) || wasRunning;
@@ -32,7 +32,7 @@ export function remove(backend: MemoryBackend, tokens: Tokens): boolean {
 export function replace(backend: MemoryBackend, tokens: Tokens, call: Call, result: unknown): void {
   const { engine, definition } = backend;
   const now = engine.now();
-  engine.config.probe?.use(Use.Set, backend.owner, tokens);
+  engine.config.probe?.use(Use.Set, backend.cacheId, tokens);
   invalidateReaders(backend, tokens);
   backend.invalidateRuns(tokens);
   if (isThenable(result)) return replaceLater(backend, tokens, call, result, now);
@@ -96,13 +96,13 @@ export function removeIf(
       count++;
   }
   // An entry that has been evicted might have matched too.
-  definition.tracking?.invalidateAll(backend.owner, spared);
+  definition.tracking?.invalidateAll(backend.cacheId, spared);
   return count;
 }
 
 export function clear(backend: MemoryBackend): void {
-  backend.engine.config.probe?.use(Use.Clear, backend.owner);
-  backend.definition.tracking?.invalidateAll(backend.owner);
+  backend.engine.config.probe?.use(Use.Clear, backend.cacheId);
+  backend.definition.tracking?.invalidateAll(backend.cacheId);
   backend.runs?.detachAll();
   backend.engine.clear();
 }

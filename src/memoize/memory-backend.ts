@@ -34,7 +34,7 @@ export class MemoryBackend implements Backend {
   /** The `this` of the function: the instance, for a class member. */
   self: unknown = undefined;
   /** Stands for this cache in a profile and for a tracker: its cell, if it has one. */
-  owner: object = this;
+  cacheId: object = this;
   group: TrackedCache['group'] = undefined;
   /** For an owner's cache: the operations under way, of which the outermost may pack it. */
   users = 0;
@@ -46,7 +46,7 @@ export class MemoryBackend implements Backend {
   constructor(readonly definition: Definition) {
     const { config, options, storesAll } = definition;
     this.counts = this.engine = new Engine(config);
-    this.fn = this.engine.watched(definition.run);
+    this.fn = this.engine.watched(definition.instrumented);
     this.stack = new CallStack(this.engine);
     this.hasFastMiss = storesAll && !options.abortable && !config.probe;
   }
@@ -88,7 +88,7 @@ export class MemoryBackend implements Backend {
     const at = stack.depth;
     const slot = stack.numbers[2 * at];
     if (isObject(result) || slot === 0 || stack.size !== at + 1) return this.finish(result, false);
-    this.definition.promising = false;
+    this.definition.expectsPromise = false;
     if (!engine.fill(slot, stack.numbers[2 * at + 1], result)) return this.finish(result, false);
     stack.objects[(stack.size = at)] = undefined;
     return result;
@@ -110,7 +110,7 @@ export class MemoryBackend implements Backend {
         const epoch = stack.numbers[2 * at + 1];
         const call = stack.objects[at] as Call | undefined;
         if (!isObject(outcome) || (call?.sources === undefined && !needsCare(outcome))) {
-          definition.promising = false;
+          definition.expectsPromise = false;
           if (engine.fill(slot, epoch, outcome)) stack.objects[(stack.size = at)] = undefined;
           else if (!engine.isInvalidated(slot, epoch) && !engine.isLive(slot, 0))
             engine.admit(slot, outcome, 0, 0, Infinity, 0);
@@ -138,7 +138,7 @@ export class MemoryBackend implements Backend {
     const { tokens } = call;
     const signal = call.place?.signal;
     if (signal?.aborted) return definition.aborted(signal);
-    if (!this.closed) engine.config.probe?.use(Use.Call, this.owner, tokens);
+    if (!this.closed) engine.config.probe?.use(Use.Call, this.cacheId, tokens);
     if (tokens === undefined) return this.load(call);
     const hash = engine.hash(tokens);
     const slot = engine.index.find(hash, tokens);

@@ -12,7 +12,7 @@ export interface PinnedCache {
   readonly engine: Engine;
   readonly definition: Definition;
   /** Stands for the cache in a profile. */
-  readonly owner: object;
+  readonly cacheId: object;
 }
 
 /** A run's reservation in memory. It keeps a slot bound to its key, with or without a value. */
@@ -75,7 +75,7 @@ export class Pin implements Reservation {
     tracked?: TrackedRun,
     promise?: Promise<unknown>,
   ): void {
-    const { engine, definition, owner } = this.cache;
+    const { engine, definition, cacheId } = this.cache;
     const { config, results } = definition;
     const { args, sources } = this.call;
     if (this.id === 0) return;
@@ -93,7 +93,8 @@ export class Pin implements Reservation {
       const ttl = wanted ? config.ttlOf(value, args) : Infinity;
       now = ttl === Infinity ? engine.now() : config.clock.now();
       deadline = wanted ? config.deadlineFor(ttl, now) : -Infinity;
-      if (!wanted && this.isCurrent()) config.probe?.use(Use.Delete, owner, engine.keyAt(this.id));
+      if (!wanted && this.isCurrent())
+        config.probe?.use(Use.Delete, cacheId, engine.keyAt(this.id));
     }
     const isValid = results.validityCheck(stored, sources);
     if (tracked) {

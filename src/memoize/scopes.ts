@@ -48,7 +48,7 @@ export class Scopes {
           definition,
           (operation) => {
             const cell = this.cellOf(owner);
-            return cells.visit(cell, self, (backend) => {
+            return cells.withBackend(cell, self, (backend) => {
               const result = operation(backend);
               const isNew = this.lasting.get(owner) !== cell;
               if (isNew && (backend.closed || backend.engine.onReset)) {

@@ -17,7 +17,7 @@ import type { Definition } from '../load/definition.js';
 import { after, attempt, either, type Maybe } from '../maybe.js';
 import { breakersFor, type Breakers } from './breaker.js';
 import { decode, encode, UnlistedType } from './codec.js';
-import type { StoredSettings } from './options.js';
+import type { FunctionSettings } from './options.js';
 import { splitRecord } from './record.js';
 import { Renewer } from './renewer.js';
 import { Unstorable } from './storable.js';
@@ -36,7 +36,7 @@ export interface SharedStore extends StoreSettings {
 }
 
 /** What lets the store refuse a write that has become outdated. */
-export type Fence = Pick<Write, 'ticket' | 'holder' | 'overrides'>;
+export type WriteConditions = Pick<Write, 'ticket' | 'holder' | 'overrides'>;
 
 export interface StoredFound extends Found {
   /** The key, or its side key. */
@@ -70,7 +70,7 @@ export class StoreClient {
 
   constructor(
     private readonly definition: Definition,
-    readonly settings: StoredSettings,
+    readonly settings: FunctionSettings,
     readonly store: SharedStore,
   ) {
     const { name, maxSize, maxWeight, ttl, jitter, grace, report } = definition.config;
@@ -91,7 +91,7 @@ export class StoreClient {
       hasTtl: ttl !== Infinity,
       keepsStale: grace > 0,
       leaseTime: store.lease,
-      source: settings.source,
+      codeDigest: settings.codeDigest,
       onDropped: (evictions, expirations) => this.onDropped?.(evictions, expirations),
       warn: (problem) =>
         report(new MemokitError('STORE', `memokit: ${problem}`), 'the store needs attention'),
@@ -132,7 +132,7 @@ export class StoreClient {
    * The value for `key`, unless it expired `window` or longer ago.
    * @param skipsQueue For a second read within one operation, which would otherwise wait for itself.
    */
-  load(key: string, window: number, skipsQueue = false): Maybe<StoredFound | undefined> {
+  read(key: string, window: number, skipsQueue = false): Maybe<StoredFound | undefined> {
     const read = (): Maybe<Row | undefined> => this.table.read(key);
     const readInOrder = (): Maybe<Row | undefined> => this.queue?.before(key)?.then(read) ?? read();
     return either(
@@ -180,7 +180,12 @@ export class StoreClient {
   }
 
   /** Runs the user's callbacks on a result and encodes it; `undefined` if it is not to be stored. */
-  prepare(value: unknown, args: Args, promised: boolean, fence: Fence): Write | undefined {
+  prepare(
+    value: unknown,
+    args: Args,
+    promised: boolean,
+    fence: WriteConditions,
+  ): Write | undefined {
     const { config } = this.definition;
     if (!this.definition.wants(value, args)) return undefined;
     const weight = config.weightOf(value, args);

@@ -7,7 +7,7 @@ import type { Definition } from '../load/definition.js';
 import type { TrackedRun } from '../load/tracking.js';
 import type { StoreTracking } from '../tracker/in-store.js';
 import { after, either, type Maybe } from '../maybe.js';
-import type { Fence, StoreClient, StoredFound } from './client.js';
+import type { WriteConditions, StoreClient, StoredFound } from './client.js';
 import { MemoryTier } from './memory-tier.js';
 import { withRecord } from './record.js';
 import { StoredKeys, type StoredCall } from './stored-keys.js';
@@ -61,15 +61,15 @@ export class StoredEntries implements Counts {
    */
   read(call: StoredCall, window: number): Maybe<Found | undefined> {
     if (call.key === undefined) return undefined;
-    const use = this.userFor(call);
+    const use = this.hitRecorderFor(call);
     return after(this.peek(call.key, window, call.args), use);
   }
 
   /** As `read`, but leaves the eviction order and the memory tier alone. */
   peek(key: string, window: number, args?: Args): Maybe<StoredFound | undefined> {
-    const vet = this.reader?.begin(key, window, args);
-    const found = this.client.load(key, window);
-    return vet ? after(found, vet) : found;
+    const finishRead = this.reader?.begin(key, window, args);
+    const found = this.client.read(key, window);
+    return finishRead ? after(found, finishRead) : found;
   }
 
   /** As `read`. On a server the same request may take the lease for a miss, which `next` gets too. */
@@ -82,8 +82,8 @@ export class StoredEntries implements Counts {
     const { client } = this;
     const { key } = call;
     if (key === undefined || !client.isRemote) return after(this.read(call, window), next);
-    const use = this.userFor(call);
-    const vet = this.reader?.begin(key, window, call.args);
+    const use = this.hitRecorderFor(call);
+    const finishRead = this.reader?.begin(key, window, call.args);
     const giveBack = (claim: Claim): void => {
       if (!claim.holder || claim.isUsed) return;
       claim.isUsed = true;
@@ -100,7 +100,7 @@ export class StoredEntries implements Counts {
     };
     const open = (claim: Claim): Maybe<StoredFound | undefined> => {
       const opened = claim.row && client.open(key, claim.row, window);
-      return vet ? after(opened, vet) : opened;
+      return finishRead ? after(opened, finishRead) : opened;
     };
     return either(
       () => client.fetch(key, mayClaim),
@@ -122,7 +122,7 @@ export class StoredEntries implements Counts {
     call: StoredCall,
     value: unknown,
     promised: boolean,
-    fence: Fence,
+    fence: WriteConditions,
     tracked?: TrackedRun,
   ): Maybe<Saved> {
     const { client } = this;
@@ -176,7 +176,7 @@ export class StoredEntries implements Counts {
 
   /** Makes a change that invalidates a key, or all, and tells the tracker. */
   invalidating<T>(key: string | undefined, change: () => Maybe<T>): Maybe<T> {
-    return this.tracking ? this.tracking.source.change([key], change) : change();
+    return this.tracking ? this.tracking.mirror.change([key], change) : change();
   }
 
   /** With a tracker: adds the record of what the run has read, and shortens the ttl to that of what it read. */
@@ -208,7 +208,7 @@ export class StoredEntries implements Counts {
   }
 
   /** To be called before a read. Gives a function that records a hit on what is found. */
-  private userFor({ key, tokens }: StoredCall): (found?: StoredFound) => Found | undefined {
+  private hitRecorderFor({ key, tokens }: StoredCall): (found?: StoredFound) => Found | undefined {
     const { client, memory } = this;
     this.sweeper?.begin();
     const epoch = memory?.epoch ?? 0;

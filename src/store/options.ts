@@ -24,11 +24,11 @@ export interface MemoryOptions {
   ttl?: Duration;
 }
 
-export interface StoredSettings {
+export interface FunctionSettings {
   /** The version in its stored form. */
   readonly version: string;
   /** A digest of the function's source. */
-  readonly source: string;
+  readonly codeDigest: string;
   readonly codec: Codec | undefined;
   readonly memory: MemoryOptions | undefined;
 }
@@ -47,7 +47,7 @@ function sourceOf(fn: Fn): string {
     : Function.prototype.toString.call(fn);
 }
 
-export function storedSettings({ options, config, fn, tracking }: Definition): StoredSettings {
+export function functionSettings({ options, config, fn, tracking }: Definition): FunctionSettings {
   const { name } = config;
   const refuse = (problem: string): never => {
     throw errorIn(name, 'INVALID_OPTION', `${problem}.`);
@@ -82,15 +82,15 @@ export function storedSettings({ options, config, fn, tracking }: Definition): S
     checkValue(name, 'codec.encode', aSyncFunction, methods?.encode);
     checkValue(name, 'codec.decode', aSyncFunction, methods?.decode);
   }
-  const source = sha256(text).slice(0, 16);
+  const codeDigest = sha256(text).slice(0, 16);
   const rules = { maxSize: ENGINE_RULES.maxSize, ttl: aDuration };
-  const settings: StoredSettings = {
+  const settings: FunctionSettings = {
     // Entries written with a codec or a tracker cannot be read without it, nor the other way round.
     version:
-      (version === undefined ? source : JSON.stringify(version)) +
+      (version === undefined ? codeDigest : JSON.stringify(version)) +
       (codec ? '+codec' : '') +
       (tracking ? '+tracked' : ''),
-    source,
+    codeDigest,
     codec,
     memory: memory === undefined ? undefined : checkOptions(name, memory, rules, 'memory'),
   };

@@ -23,7 +23,7 @@ export class StoreBackend implements Backend {
   ) {
     this.counts = this.entries = new StoredEntries(definition, client);
     this.loader = new Loader(definition, this);
-    definition.promising ||= client.isRemote;
+    definition.expectsPromise ||= client.isRemote;
   }
 
   call(self: unknown, args: Args): unknown {
@@ -111,7 +111,13 @@ export class StoreBackend implements Backend {
     const seen = client.optional('reads', key, () => client.table.look(key)) as Start | undefined;
     // Only a run that has returned a promise holds a lease. If its process runs the same code, this
     // call will return a promise too, so it can wait.
-    return new Lease(entries, call, purpose, seen?.source === client.settings.source, seen?.ticket);
+    return new Lease(
+      entries,
+      call,
+      purpose,
+      seen?.codeDigest === client.settings.codeDigest,
+      seen?.ticket,
+    );
   }
 }
 

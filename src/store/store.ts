@@ -15,7 +15,7 @@ import { SHARE } from '../tracker/share.js';
 import { breakersFor } from './breaker.js';
 import { StoreClient, type SharedStore, type StoreSettings } from './client.js';
 import { externalFor } from './handle.js';
-import { storedSettings } from './options.js';
+import { functionSettings } from './options.js';
 import { sharedLogsOf } from './shared-logs.js';
 import { StoreBackend } from './store-backend.js';
 
@@ -53,7 +53,7 @@ export function createStore<Kind>(driver: Driver, settings: StoreSettings): Kind
   };
   const attachable: Attachable = {
     [ATTACH](definition) {
-      const client = new StoreClient(definition, storedSettings(definition), store);
+      const client = new StoreClient(definition, functionSettings(definition), store);
       return externalFor(new StoreBackend(definition, client));
     },
   };

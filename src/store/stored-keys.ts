@@ -72,15 +72,15 @@ export class StoredKeys {
 
   private refuse(tokens: Tokens): void {
     const { keyer } = this.definition;
-    const parts = decode(tokens).map((value) => {
+    const values = decode(tokens).map((value) => {
       const encoder = new Encoder(keyer);
       encoder.add(value, 0);
       return encoder.tokens;
     });
-    const at = parts.findIndex((one) => this.digest(one) === undefined);
-    if (at < 0 || !hasIdentity(parts[at]))
+    const at = values.findIndex((one) => this.digest(one) === undefined);
+    if (at < 0 || !hasIdentity(values[at]))
       return keyer.refuse(Math.max(at, 0), 'is too large for a store', "set unkeyable: 'bypass'");
-    const [held, wayOut] = hasIdentity(parts[at], isSignal)
+    const [held, wayOut] = hasIdentity(values[at], isSignal)
       ? ['an AbortSignal', 'pass it last, with abortable: true']
       : [
           'a class instance, function or symbol',

@@ -10,7 +10,7 @@ import { splitRecord, withRecord } from './record.js';
 const MAX_READS = 5;
 
 /** Finishes a read that `TrackedReader.begin` has begun. */
-export type Vet = (found: StoredFound | undefined) => Maybe<StoredFound | undefined>;
+export type FinishRead = (found: StoredFound | undefined) => Maybe<StoredFound | undefined>;
 
 /** Lets an entry answer only if the tracker finds all that it was computed from unchanged. */
 export class TrackedReader {
@@ -27,19 +27,19 @@ export class TrackedReader {
    * To be called before the store is asked for the entry.
    * @param args Those of a call, which may renew the entry.
    */
-  begin(key: string, window: number, args?: Args, reads = 1): Vet {
+  begin(key: string, window: number, args?: Args, reads = 1): FinishRead {
     const { client } = this;
     const lookup = this.tracking.lookUp(key);
     const again = (): Maybe<StoredFound | undefined> => {
       if (reads === MAX_READS) return undefined;
-      const vet = this.begin(key, window, args, reads + 1);
-      return after(client.load(key, window, true), vet);
+      const finishRead = this.begin(key, window, args, reads + 1);
+      return after(client.read(key, window, true), finishRead);
     };
     return (found) =>
-      after(lookup.synced, () => found && this.judge(key, found, lookup, args, again));
+      after(lookup.synced, () => found && this.validate(key, found, lookup, args, again));
   }
 
-  private judge(
+  private validate(
     key: string,
     found: StoredFound,
     lookup: Lookup,
@@ -48,7 +48,7 @@ export class TrackedReader {
   ): Maybe<StoredFound | undefined> {
     const { client } = this;
     const { checksum } = found;
-    return after(lookup.judge(found.record as string, -found.expiredFor), (verdict) => {
+    return after(lookup.validate(found.record as string, -found.expiredFor), (verdict) => {
       if (verdict === 'changed') return again();
       if (verdict === 'unknown')
         return this.tracking.failure ? client.reportOutage(this.tracking.failure) : undefined;

@@ -4,7 +4,7 @@ import type { Cause } from '../observers.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
 import type { Sharing } from './sharing.js';
-import type { SharedRead } from './source.js';
+import type { SharedRead } from './log-mirror.js';
 import { Flag, type Trace } from './trace.js';
 
 /** What `Causes` needs of its tracker. */
@@ -51,11 +51,11 @@ export class Causes {
   }
 
   /** For a stored entry that has these tags, and whose read of a store's log is outdated. */
-  ofStored({ source, keys }: SharedRead, ticket: number, tags: string[]): Maybe<Cause> {
-    if (source !== this.recorder.sharing?.tags) return { kind: 'function', name: source.label };
+  ofStored({ mirror, keys }: SharedRead, ticket: number, tags: string[]): Maybe<Cause> {
+    if (mirror !== this.recorder.sharing?.tags) return { kind: 'function', name: mirror.label };
     const among = (answers: boolean[]): Cause =>
       answers.includes(true) ? { kind: 'tag', name: tags[answers.indexOf(true)] } : ANY_TAG;
-    const answers = (keys ?? []).map((key) => source.hasChanged([key], ticket));
+    const answers = (keys ?? []).map((key) => mirror.hasChanged([key], ticket));
     return after(allOf(answers), among);
   }
 
@@ -66,10 +66,13 @@ export class Causes {
     const tag = trace.tags?.find((one) => log.has(recorder.nameOfTag(one), checkedAt));
     if (tag !== undefined) return { kind: 'tag', name: tag };
     if (trace.flags & Flag.AllTags && checkedAt < log.lastTag) return ANY_TAG;
-    for (const { source, keys } of trace.shared ?? []) {
-      const names = [source.whole, ...(keys?.map((key) => source.nameOf(key)) ?? [source.any])];
+    for (const { mirror, keys } of trace.shared ?? []) {
+      const names = [
+        mirror.clearName,
+        ...(keys?.map((key) => mirror.nameOf(key)) ?? [mirror.changeName]),
+      ];
       if (names.some((name) => log.has(name, checkedAt)))
-        return source === sharing?.tags ? ANY_TAG : { kind: 'function', name: source.label };
+        return mirror === sharing?.tags ? ANY_TAG : { kind: 'function', name: mirror.label };
     }
     if (!origin) return undefined;
     // A trace without a key is of a listing, which any change of the cache invalidates.

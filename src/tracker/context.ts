@@ -3,7 +3,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Fn } from '../load/definition.js';
 import type { Visit } from './files.js';
-import { builtIn } from './runtime.js';
+import { nodeModule } from './runtime.js';
 import type { Trace } from './trace.js';
 
 let lastFrame = 0;
@@ -53,7 +53,7 @@ let shared: Storage | undefined;
 
 function storageOf(): Storage {
   const Class =
-    builtIn('async_hooks')?.AsyncLocalStorage ??
+    nodeModule('async_hooks')?.AsyncLocalStorage ??
     (globalThis as { AsyncLocalStorage?: typeof AsyncLocalStorage }).AsyncLocalStorage;
   return Class ? (shared ??= new Class<Frame>()) : (new SynchronousStorage() as Storage);
 }

@@ -1,10 +1,10 @@
 // Looks at files. Their content is read only if their metadata cannot show that they are as they were.
 import type * as Crypto from 'node:crypto';
 import type * as Fs from 'node:fs';
-import { builtIn } from './runtime.js';
+import { nodeModule } from './runtime.js';
 
 /** What was seen at a path. */
-export interface Look {
+export interface FileState {
   /** Of a file's content or a folder's names; or else a word for what is there. */
   readonly digest: string;
   /** The metadata that a change alters. */
@@ -21,11 +21,11 @@ const STAT_OPTIONS = { bigint: true, throwIfNoEntry: false } as const;
 const CHUNK_BYTES = 2 ** 16;
 
 export class Disk {
-  private readonly fs = builtIn('fs') as typeof Fs;
-  private readonly crypto = builtIn('crypto') as typeof Crypto;
+  private readonly fs = nodeModule('fs') as typeof Fs;
+  private readonly crypto = nodeModule('crypto') as typeof Crypto;
   private readonly chunk = new Uint8Array(CHUNK_BYTES);
 
-  look(path: string, last: Look | undefined): Look {
+  stateOf(path: string, last: FileState | undefined): FileState {
     const at = Date.now();
     const { signature, stats } = this.stat(path);
     if (last?.signature === signature && !last.isRecent) return { ...last, at };

@@ -46,7 +46,7 @@ function describe(root: Trace, expiresAt: number): Explanation {
   for (const trace of inner) {
     for (const read of trace.reads ?? []) inner.add(read);
     if (trace.origin) functions.add(trace.origin.label);
-    for (const { source, version } of trace.shared ?? []) if (version) functions.add(source.label);
+    for (const { mirror, version } of trace.shared ?? []) if (version) functions.add(mirror.label);
   }
   const sorted = (all: Iterable<string>): string[] => [...new Set(all)].sort();
   return {

@@ -1,6 +1,6 @@
 import type * as Path from 'node:path';
-import { Disk, type Look } from './disk.js';
-import { builtIn } from './runtime.js';
+import { Disk, type FileState } from './disk.js';
+import { nodeModule } from './runtime.js';
 
 /** A file as a run saw it. */
 export interface FileRead {
@@ -19,8 +19,8 @@ export function distinct(reads: FileRead[]): FileRead[] {
   return [...new Map(reads.map((read) => [read.digest + read.path, read])).values()];
 }
 
-/** The looks at more files than this are not remembered, so their content is read again. */
-const MAX_LOOKS = 200_000;
+/** The states of more files than this are not remembered, so their content is read again. */
+const MAX_STATES = 200_000;
 
 let lastVisit = 0;
 
@@ -33,7 +33,7 @@ export class Visit {
   seen: Set<string> | undefined = undefined;
   unconfirmed: FileRead[] | undefined = undefined;
 
-  /** @param round The `Files.round` that its looks belong to. */
+  /** @param round The `Files.round` that the states it has seen belong to. */
   constructor(public round: number) {}
 }
 
@@ -41,16 +41,16 @@ export class Visit {
 export class Files {
   /** False until something depends on a file. */
   isUsed = false;
-  /** Rises when a call joins another's run, whose earlier looks are too old for that call. */
+  /** Rises when a call joins another's run, which checked its files too early for that call. */
   round = 0;
   private disk: Disk | undefined;
   private paths: typeof Path | undefined;
-  private readonly looks = new Map<string, Look>();
+  private readonly states = new Map<string, FileState>();
 
-  /** @param recheck How long a look is trusted. */
+  /** @param recheck How long a file's state is trusted. */
   constructor(private readonly recheck: number) {}
 
-  /** An id that changes when the visit's looks no longer count. */
+  /** An id that changes when the states that the visit has seen no longer count. */
   idOf(visit: Visit): number {
     if (visit.round !== this.round) {
       visit.round = this.round;
@@ -61,15 +61,15 @@ export class Files {
   }
 
   read(path: string, visit: Visit): FileRead {
-    const { digest, signature } = this.look(path, visit, 0);
+    const { digest, signature } = this.stateOf(path, visit, 0);
     const read = { path, digest, signature };
     (visit.unconfirmed ??= []).push(read);
     return read;
   }
 
   isUnchanged({ path, digest, signature }: FileRead, visit: Visit): boolean {
-    const look = this.look(path, visit, this.recheck);
-    return look.digest === digest && (signature === undefined || signature === look.signature);
+    const state = this.stateOf(path, visit, this.recheck);
+    return state.digest === digest && (signature === undefined || signature === state.signature);
   }
 
   /** For runs that have ended: notes which of their files did not change meanwhile. True if none did. */
@@ -86,23 +86,23 @@ export class Files {
   }
 
   private resolve(path: string): string {
-    return (this.paths ??= builtIn('path') as typeof Path).resolve(path);
+    return (this.paths ??= nodeModule('path') as typeof Path).resolve(path);
   }
 
-  /** Another visit may have had a later look, which is as good. */
-  private look(given: string, visit: Visit, trustedFor: number): Look {
-    const { looks } = this;
+  /** Another visit may have seen a later state, which is as good. */
+  private stateOf(given: string, visit: Visit, trustedFor: number): FileState {
+    const { states } = this;
     const path = this.resolve(given);
-    const last = looks.get(path);
+    const last = states.get(path);
     this.idOf(visit); // Empties `visit.seen` if it is from an earlier round.
     this.isUsed = true;
     if (last && visit.seen?.has(path)) return last;
     const age = last && trustedFor ? Date.now() - last.at : -1;
     if (last && age >= 0 && age < trustedFor) return last;
-    const look = (this.disk ??= new Disk()).look(path, last);
-    if (!last && looks.size === MAX_LOOKS) looks.clear();
-    looks.set(path, look);
+    const state = (this.disk ??= new Disk()).stateOf(path, last);
+    if (!last && states.size === MAX_STATES) states.clear();
+    states.set(path, state);
     (visit.seen ??= new Set()).add(path);
-    return look;
+    return state;
   }
 }

@@ -8,7 +8,7 @@ import { RUN } from '../memoize/call-stack.js';
 import type { MemoryBackend } from '../memoize/memory-backend.js';
 import { TrackedFunction } from './function.js';
 import { nameOf, newName, type Name } from './names.js';
-import { Recording, type RunOwner } from './run.js';
+import { Recording, type RecordedFunction } from './recording.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
 interface CacheOrigin extends Origin {
@@ -17,7 +17,7 @@ interface CacheOrigin extends Origin {
 }
 
 /** A tracked function whose entries are in this process's memory. */
-export class MemoryTracking extends TrackedFunction implements Tracking, RunOwner {
+export class MemoryTracking extends TrackedFunction implements Tracking, RecordedFunction {
   private readonly origin = this.newOrigin(undefined);
   /** Those of the caches of instances and scopes, and of their groups. Backends are reused, and so name nothing. */
   private readonly origins = new WeakMap<object, CacheOrigin>();
@@ -54,9 +54,9 @@ export class MemoryTracking extends TrackedFunction implements Tracking, RunOwne
     if (listing) this.recorder.log.add(listing);
   }
 
-  invalidateAll(ownerOrGroup?: object, spared: Traced[] = []): void {
+  invalidateAll(cacheOrGroup?: object, spared: Traced[] = []): void {
     const { log } = this.recorder;
-    const origin = ownerOrGroup && this.hasOwners ? this.origins.get(ownerOrGroup) : this.origin;
+    const origin = cacheOrGroup && this.hasOwners ? this.origins.get(cacheOrGroup) : this.origin;
     const valid = spared.filter((trace) => !trace.wasInvalidated()) as Trace[];
     if (origin) log.add(origin.name);
     for (const trace of valid) trace.sparedAt = log.epoch;
@@ -64,11 +64,11 @@ export class MemoryTracking extends TrackedFunction implements Tracking, RunOwne
 
   repeater(backend: object, call: Call): () => unknown {
     const cache = backend as MemoryBackend;
-    const { owner, group } = cache;
+    const { cacheId, group } = cache;
     const tokens = call.tokens?.map(own) as Tokens;
     return () => {
       const again = this.asFirstMade(call, tokens);
-      if (group) return group.answer(owner as never, again);
+      if (group) return group.answer(cacheId as never, again);
       const answer = cache.answer(again);
       return answer === RUN ? cache.run(again.args) : answer;
     };
@@ -104,12 +104,12 @@ export class MemoryTracking extends TrackedFunction implements Tracking, RunOwne
     return trace;
   }
 
-  private originOf({ owner, group }: TrackedCache): CacheOrigin {
+  private originOf({ cacheId, group }: TrackedCache): CacheOrigin {
     if (group === undefined) return this.origin;
     this.hasOwners = true;
     return (
-      this.origins.get(owner) ??
-      this.addOrigin(owner, this.origins.get(group) ?? this.addOrigin(group, this.origin))
+      this.origins.get(cacheId) ??
+      this.addOrigin(cacheId, this.origins.get(group) ?? this.addOrigin(group, this.origin))
     );
   }
 

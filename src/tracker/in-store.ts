@@ -6,9 +6,9 @@ import { after, allOf, attempt, type Maybe } from '../maybe.js';
 import { TrackedFunction } from './function.js';
 import { dependOn, flatten, recordOf, type StoredRecord } from './record.js';
 import type { Recorder } from './recorder.js';
-import { Recording, type RunOwner } from './run.js';
+import { Recording, type RecordedFunction } from './recording.js';
 import type { Sharing } from './sharing.js';
-import type { SharedRead, Source } from './source.js';
+import type { SharedRead, LogMirror } from './log-mirror.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
 /** An entry gets new tickets once its own are this far behind. A store logs four times as much. */
@@ -30,15 +30,15 @@ export interface Lookup {
   /** Settles when a run may start. */
   readonly synced: Maybe<unknown>;
   /** Call it when `synced` has settled. */
-  judge(record: string, expiresIn: number): Maybe<Verdict>;
+  validate(record: string, expiresIn: number): Maybe<Verdict>;
 }
 
 /** A tracked function whose entries are in the tracker's store. src/store also calls its methods that are not in `Tracking`. */
-export class StoreTracking extends TrackedFunction implements Tracking, RunOwner {
+export class StoreTracking extends TrackedFunction implements Tracking, RecordedFunction {
   readonly needsVisit = false;
-  readonly source: Source;
+  readonly mirror: LogMirror;
   /** The logs that its entries are known to depend on. They are polled beside each read. */
-  private readonly needed: Set<Source>;
+  private readonly needed: Set<LogMirror>;
   private readonly origin: Origin;
   private version = '';
   /** For the result that has just been sealed. */
@@ -52,10 +52,10 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
   ) {
     super(recorder, definition, fn);
     const { name: label, report } = definition.config;
-    this.source = sharing.sourceOf(label);
-    this.needed = new Set([this.source, sharing.tags]);
-    this.origin = { name: this.source.whole, parent: undefined, label, report };
-    recorder.log.use(this.source.whole);
+    this.mirror = sharing.mirrorOf(label);
+    this.needed = new Set([this.mirror, sharing.tags]);
+    this.origin = { name: this.mirror.clearName, parent: undefined, label, report };
+    recorder.log.use(this.mirror.clearName);
   }
 
   /** Why a log could not be read. */
@@ -65,12 +65,12 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
 
   /** A margin for the time that a write takes to reach a server, in milliseconds. */
   get lag(): number {
-    return 2 * this.source.lag + 2;
+    return 2 * this.mirror.lag + 2;
   }
 
   /** Entries that read another version of this function are misses from now on. */
   setVersion(version: string): void {
-    this.source.version = this.version = version;
+    this.mirror.version = this.version = version;
   }
 
   during<T>(action: () => T): T {
@@ -83,7 +83,7 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
   /** Learns of the invalidations so far, so that they do not count against what begins next. */
   sync(): Maybe<unknown> {
     const { sharing, needed } = this;
-    if (this.recorder.reader()?.isLocal) for (const { bit } of needed) sharing.watch(bit);
+    if (this.recorder.reader()?.isLocal) for (const { bit } of needed) sharing.keepPolling(bit);
     return sharing.sync(needed);
   }
 
@@ -109,21 +109,21 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
     const synced = this.sync();
     const askedAt = log.epoch;
     const time = this.definition.config.clock.now();
-    const judge = (text: string, expiresIn: number): Maybe<Verdict> => {
+    const validate = (text: string, expiresIn: number): Maybe<Verdict> => {
       const reads = this.readsIn(JSON.parse(text) as StoredRecord);
       if (!reads) return 'invalid';
-      const others = reads.logs.map(({ source }) => source).filter((source) => !polled.has(source));
-      for (const source of others) this.needed.add(source);
+      const others = reads.logs.map(({ mirror }) => mirror).filter((mirror) => !polled.has(mirror));
+      for (const mirror of others) this.needed.add(mirror);
       return after(this.sharing.sync(others), () => {
-        if (reads.logs.some(({ source }) => source.failure || source.ticket === undefined))
+        if (reads.logs.some(({ mirror }) => mirror.failure || mirror.ticket === undefined))
           return 'unknown';
         const trace = this.traceFor(key);
         if (log.has(trace.name, askedAt) || log.has(this.origin.name, askedAt)) return 'changed';
         trace.expireBy(time + expiresIn, this.definition.config.clock);
-        return this.judge(trace, reads);
+        return this.validate(trace, reads);
       });
     };
-    return { synced, judge };
+    return { synced, validate };
   }
 
   /** Makes a lookup, which is a read even if it finds no entry. */
@@ -148,7 +148,7 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
 
   /** The run may have read any function. */
   beforeJoin(): Maybe<unknown> {
-    return this.sharing.sync(this.sharing.sources.values());
+    return this.sharing.sync(this.sharing.mirrors.values());
   }
 
   canStore(trace: Trace): boolean {
@@ -162,7 +162,7 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
       return false;
     }
     const flat = flatten(trace);
-    for (const { source } of flat.reads) this.needed.add(source);
+    for (const { mirror } of flat.reads) this.needed.add(mirror);
     const record = this.recorder.files.confirm(flat.files) && recordOf(flat, this.sharing);
     this.record = record || '';
     return !!record;
@@ -178,25 +178,25 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
     const { sharing } = this;
     const logs: Reads['logs'] = [];
     for (const [name, version, ticket, keys] of reads) {
-      const source = sharing.sources.get(name);
-      if (source?.version !== version) {
+      const mirror = sharing.mirrors.get(name);
+      if (mirror?.version !== version) {
         this.definition.config.probe?.invalidated?.({ kind: 'function', name });
         return undefined;
       }
-      logs.push({ source, version, ticket, keys: keys ?? undefined });
+      logs.push({ mirror, version, ticket, keys: keys ?? undefined });
     }
     if (tags) {
       const keys = tags[1]?.map((tag) => sharing.logs.keyOf(tag));
-      logs.push({ source: sharing.tags, version: undefined, ticket: tags[0], keys });
+      logs.push({ mirror: sharing.tags, version: undefined, ticket: tags[0], keys });
     }
     return { logs, files, tags: tags?.[1] ?? [] };
   }
 
-  private judge(trace: Trace, { logs, files, tags }: Reads): Maybe<Verdict> {
+  private validate(trace: Trace, { logs, files, tags }: Reads): Maybe<Verdict> {
     const { recorder, sharing } = this;
     const inner = new Trace(recorder, 0, undefined);
     const isOfListedTags = (read: SharedRead): boolean =>
-      read.source === sharing.tags && !!read.keys;
+      read.mirror === sharing.tags && !!read.keys;
     for (const read of logs) dependOn(inner, read, !isOfListedTags(read));
     if (tags.length) inner.tags = tags;
     if (files.length) {
@@ -210,7 +210,7 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
       return 'invalid';
     }
     const isOld = logs.some(
-      ({ source, ticket }) => (source.ticket as number) - ticket > RENEW_AFTER,
+      ({ mirror, ticket }) => (mirror.ticket as number) - ticket > RENEW_AFTER,
     );
     // Now, since the tickets may move on while the store is asked.
     const renewed = isOld ? recordOf(flatten(inner), sharing) : undefined;
@@ -219,7 +219,7 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
         ? after(this.reportCause(logs[changes.indexOf(true)], tags), (): Verdict => 'invalid')
         : { trace, renewed };
     const ask = (): Maybe<boolean[]> =>
-      allOf(logs.map(({ source, keys, ticket }) => source.hasChanged(keys, ticket)));
+      allOf(logs.map(({ mirror, keys, ticket }) => mirror.hasChanged(keys, ticket)));
     return attempt<Verdict>(
       () => after(ask(), decide),
       () => 'unknown',
@@ -233,12 +233,12 @@ export class StoreTracking extends TrackedFunction implements Tracking, RunOwner
   }
 
   private traceFor(key: string | undefined): Trace {
-    const { source, version, recorder } = this;
-    const trace = new Trace(recorder, key === undefined ? 0 : source.nameOf(key), this.origin);
+    const { mirror, version, recorder } = this;
+    const trace = new Trace(recorder, key === undefined ? 0 : mirror.nameOf(key), this.origin);
     recorder.log.use(trace.name);
-    trace.shared = [{ source, version, keys: key === undefined ? [] : [key] }];
+    trace.shared = [{ mirror, version, keys: key === undefined ? [] : [key] }];
     trace.flags |= this.flags | Flag.Shared;
-    trace.sources = source.bit;
+    trace.mirrorBits = mirror.bit;
     return trace;
   }
 }

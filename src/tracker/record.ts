@@ -2,7 +2,7 @@
 // This is part of the stored format: see docs/format.md.
 import { distinct, type FileRead } from './files.js';
 import type { Sharing } from './sharing.js';
-import type { SharedRead } from './source.js';
+import type { SharedRead } from './log-mirror.js';
 import { Flag, type Trace } from './trace.js';
 
 /** Past this many tags, or keys of one function, an entry depends on all of them. */
@@ -29,9 +29,9 @@ export function flatten(trace: Trace): Flat {
   for (const one of trace.closure()) {
     for (const tag of one.tags ?? []) tags.add(tag);
     for (const file of one.files ?? []) files.push(file);
-    for (const { source, version, keys } of one.shared ?? []) {
-      const id = `${version} ${source.label}`;
-      const read = reads.get(id) ?? { source, version, keys: new Set<string>() };
+    for (const { mirror, version, keys } of one.shared ?? []) {
+      const id = `${version} ${mirror.label}`;
+      const read = reads.get(id) ?? { mirror, version, keys: new Set<string>() };
       reads.set(id, read);
       if (keys) for (const key of keys) read.keys?.add(key);
       if (!keys || (read.keys?.size ?? 0) > MAX_KEYS) read.keys = undefined;
@@ -45,19 +45,19 @@ export function flatten(trace: Trace): Flat {
 }
 
 /**
- * The trace must be valid now. It is then valid as of each source's ticket.
- * @returns `undefined` if a source has none.
+ * The trace must be valid now. It is then valid as of each mirror's ticket.
+ * @returns `undefined` if a mirror has none.
  */
 export function recordOf({ tags, files, reads }: Flat, sharing: Sharing): string | undefined {
   const record: StoredRecord = {};
-  const hasAllTags = tags.size > MAX_KEYS || reads.some(({ source }) => source === sharing.tags);
-  const sources = reads.map(({ source }) => source).concat(tags.size ? sharing.tags : []);
-  if (sources.some(({ ticket }) => ticket === undefined)) return undefined;
+  const hasAllTags = tags.size > MAX_KEYS || reads.some(({ mirror }) => mirror === sharing.tags);
+  const mirrors = reads.map(({ mirror }) => mirror).concat(tags.size ? sharing.tags : []);
+  if (mirrors.some(({ ticket }) => ticket === undefined)) return undefined;
   if (tags.size || hasAllTags)
     record.tags = [sharing.tags.ticket as number, hasAllTags ? null : [...tags]];
-  for (const { source, version, keys } of reads) {
+  for (const { mirror, version, keys } of reads) {
     if (version !== undefined)
-      (record.reads ??= []).push([source.label, version, source.ticket as number, keys ?? null]);
+      (record.reads ??= []).push([mirror.label, version, mirror.ticket as number, keys ?? null]);
   }
   if (files.length) record.files = distinct(files).map(({ path, digest }) => [path, digest]);
   return JSON.stringify(record);
@@ -68,11 +68,11 @@ export function recordOf({ tags, files, reads }: Flat, sharing: Sharing): string
  * @param isListed False if these are tags already in `trace.tags`, so that they are not stored twice.
  */
 export function dependOn(trace: Trace, read: SharedRead, isListed: boolean): void {
-  const { source, keys } = read;
-  trace.addName(source.whole);
-  if (keys) for (const key of keys) trace.addName(source.nameOf(key));
-  else trace.addName(source.any);
+  const { mirror, keys } = read;
+  trace.addName(mirror.clearName);
+  if (keys) for (const key of keys) trace.addName(mirror.nameOf(key));
+  else trace.addName(mirror.changeName);
   if (isListed) (trace.shared ??= []).push(read);
   trace.flags |= Flag.Shared;
-  trace.sources |= source.bit;
+  trace.mirrorBits |= mirror.bit;
 }

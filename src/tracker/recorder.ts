@@ -9,11 +9,11 @@ import type { SharedLogs } from './share.js';
 import { Sharing } from './sharing.js';
 import { dependOn } from './record.js';
 import { coarsen, isSettled, isTooLarge, MAX_SIZE, settle, snapshotOf } from './summary.js';
-import { Flag, isForOneTenant, Trace, type Judge } from './trace.js';
+import { Flag, isForOneTenant, Trace, type Validator } from './trace.js';
 import { isInvalidated, isInvalidatedAtEnd } from './validate.js';
 
 /** One tracker's state. It records reads in traces, and checks those against the log. */
-export class Recorder implements Judge {
+export class Recorder implements Validator {
   readonly log = new Log();
   readonly context = new Context();
   readonly files: Files;
@@ -74,19 +74,19 @@ export class Recorder implements Judge {
   }
 
   dependOnTag(trace: Trace, tag: string): void {
-    const source = this.sharing?.tags;
-    if (source && !trace.tags) {
-      trace.addName(source.whole);
+    const mirror = this.sharing?.tags;
+    if (mirror && !trace.tags) {
+      trace.addName(mirror.clearName);
       trace.flags |= Flag.Shared;
-      trace.sources |= source.bit;
+      trace.mirrorBits |= mirror.bit;
     }
     (trace.tags ??= []).push(tag);
     trace.addName(this.nameOfTag(tag));
   }
 
   dependOnAllTags(trace: Trace): void {
-    const source = this.sharing?.tags;
-    if (source) dependOn(trace, { source, version: undefined, keys: undefined }, true);
+    const mirror = this.sharing?.tags;
+    if (mirror) dependOn(trace, { mirror, version: undefined, keys: undefined }, true);
     else trace.flags |= Flag.AllTags;
   }
 
@@ -213,14 +213,14 @@ export class Recorder implements Judge {
     return expiresAt < storedUntil && (clock as Clock).now() >= expiresAt;
   }
 
-  private isTrusted({ sources, origin }: Trace): boolean {
-    const source = (this.sharing as Sharing).doubtful(sources);
-    const failure = source?.failure;
+  private isTrusted({ mirrorBits, origin }: Trace): boolean {
+    const mirror = (this.sharing as Sharing).firstUntrusted(mirrorBits);
+    const failure = mirror?.failure;
     if (failure instanceof Error && origin && !this.reported.has(failure)) {
       this.reported.add(failure);
       origin.report(failure, 'entries in memory do not answer without the store');
     }
-    return !source;
+    return !mirror;
   }
 
   /** Puts one coarse trace in the place of the settled reads of an open one. */

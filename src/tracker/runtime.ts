@@ -13,7 +13,7 @@ interface Modules {
 }
 
 /** One of Node's modules, where the runtime has it. An import would fail in a browser. */
-export function builtIn<Name extends keyof Modules>(name: Name): Modules[Name] | undefined {
+export function nodeModule<Name extends keyof Modules>(name: Name): Modules[Name] | undefined {
   const host = globalThis as { process?: { getBuiltinModule?(id: string): unknown } };
   return host.process?.getBuiltinModule?.(`node:${name}`) as Modules[Name] | undefined;
 }

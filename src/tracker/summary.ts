@@ -49,7 +49,7 @@ export function settle(trace: Trace): Trace {
     trace.bits1 |= read.bits1;
     trace.bits2 |= read.bits2;
     trace.bits3 |= read.bits3;
-    trace.sources |= read.sources;
+    trace.mirrorBits |= read.mirrorBits;
     if (read.clock) trace.expireBy(read.expiresAt, read.clock);
     if (!(read.flags & Flag.HasReader)) owned += read.owned;
     read.flags |= Flag.HasReader;
@@ -77,7 +77,7 @@ export function coarsen(trace: Trace): void {
 
 /** A settled copy of a trace, with other reads. */
 function copyOf(trace: Trace, reads: Trace[] | undefined): Trace {
-  const copy = Object.assign(new Trace(trace.judge, 0, undefined), trace);
+  const copy = Object.assign(new Trace(trace.validator, 0, undefined), trace);
   copy.reads = reads;
   // An open trace's lists may yet grow.
   copy.names &&= [...copy.names];

@@ -5,10 +5,10 @@ import type { Report } from '../report.js';
 import type { FileRead } from './files.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
-import type { SharedRead } from './source.js';
+import type { SharedRead } from './log-mirror.js';
 
 /** What a trace needs of its tracker. */
-export interface Judge {
+export interface Validator {
   readonly log: Log;
   isValid(trace: Trace): boolean;
   wasInvalidated(trace: Trace): boolean;
@@ -89,39 +89,39 @@ export class Trace implements Traced {
   bits2 = 0;
   bits3 = 0;
   wide: Int32Array | undefined = undefined;
-  /** A bit for each log in a store, as `Source.bit` gives it. */
-  sources = 0;
+  /** A bit for each log in a store, as `LogMirror.bit` gives it. */
+  mirrorBits = 0;
   /** Lower bounds on the traces and names that it keeps alive. `owned` counts each trace for its first reader, and `depth` counts the heaviest chain. */
   owned = 0;
   depth = 0;
 
   /** @param name Its entry's, or 0. */
   constructor(
-    readonly judge: Judge,
+    readonly validator: Validator,
     public name: Name,
     public origin: Origin | undefined,
   ) {
-    this.checkedAt = judge.log.epoch;
+    this.checkedAt = validator.log.epoch;
   }
 
   isKnownValid(): boolean {
-    return this.checkedAt === this.judge.log.epoch && (this.flags & Flag.NeedsCheck) === 0;
+    return this.checkedAt === this.validator.log.epoch && (this.flags & Flag.NeedsCheck) === 0;
   }
 
   isValid(): boolean {
-    return this.isKnownValid() || this.judge.isValid(this);
+    return this.isKnownValid() || this.validator.isValid(this);
   }
 
   wasInvalidated(): boolean {
-    return this.judge.wasInvalidated(this);
+    return this.validator.wasInvalidated(this);
   }
 
   noteRead(): void {
-    this.judge.noteRead(this);
+    this.validator.noteRead(this);
   }
 
   addName(name: Name): void {
-    this.judge.log.use(name);
+    this.validator.log.use(name);
     if (this.names) this.names.push(name);
     else this.names = [name];
   }

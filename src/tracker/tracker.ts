@@ -17,7 +17,7 @@ import { areTags } from './function.js';
 import { MemoryTracking } from './in-memory.js';
 import { StoreTracking } from './in-store.js';
 import { Recorder } from './recorder.js';
-import { builtIn } from './runtime.js';
+import { nodeModule } from './runtime.js';
 import { SHARE, type SharedLogs } from './share.js';
 import { Flag } from './trace.js';
 
@@ -26,7 +26,7 @@ export interface TrackerOptions<Where = Store | ServerStore | undefined> {
   /** Shares invalidations between processes. A stored function needs a tracker with its store. */
   store?: Where;
   /**
-   * How long a look at a file is trusted.
+   * How long a file counts as unchanged after it was checked.
    * @default 0
    */
   recheck?: Duration | undefined;
@@ -75,8 +75,8 @@ function checkTags(member: string, tags: unknown[]): string[] {
 }
 
 function pathOf(given: unknown): string {
-  const urls = builtIn('url');
-  if (!builtIn('fs') || !urls)
+  const urls = nodeModule('url');
+  if (!nodeModule('fs') || !urls)
     throw errorIn('tracker', 'INVALID_OPTION', 'this runtime has no files. Use a tag instead.');
   if (given instanceof URL && given.protocol === 'file:') return urls.fileURLToPath(given);
   if (typeof given === 'string' && given && !given.includes('\0')) return given;

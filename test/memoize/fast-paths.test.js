@@ -142,7 +142,7 @@ it('keeps one plain entry in the cell itself, and lends on an engine that is sma
   };
   expect([restAfter(1), restAfter(1, 1, 1), restAfter(1, 2).items.length]).toEqual([0, 2, 6]);
   const spareAfter = (count) => {
-    cells.visit(new Cell(), undefined, (backend) => {
+    cells.withBackend(new Cell(), undefined, (backend) => {
       for (let key = 0; key < count; key++) (backend.lookUp([key]), backend.run([key]));
       for (let key = 0; key < count; key++) remove(backend, [key]);
     });

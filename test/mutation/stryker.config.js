@@ -7,7 +7,7 @@ export default {
   // The tests of those that are left out need database servers.
   mutate: [
     'src/{keys,cache,policies,load,memoize,tracker}/**/*.ts',
-    '!src/tracker/{in-store,record,sharing,source}.ts',
+    '!src/tracker/{in-store,log-mirror,record,sharing}.ts',
   ],
   ignorePatterns: ['build', 'dist', 'tools', 'test/runtimes'],
   reporters: ['clear-text', 'json', 'progress-append-only'],

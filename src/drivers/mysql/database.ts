@@ -3,7 +3,7 @@ import type * as Mysql from 'mysql2';
 import { MemokitError } from '../../errors.js';
 import { ignore } from '../driver.js';
 import { ignoreErrorEvents, type PendingClient } from '../server/connection.js';
-import type { Database, SqlAdapter, Survey } from '../sql/adapter.js';
+import type { Database, SqlAdapter, Installed } from '../sql/adapter.js';
 import { Sockets } from '../sql/pool.js';
 import { DIALECT } from './dialect.js';
 import { guarded, NO_AUTOCOMMIT, run, type Core } from './transaction-guard.js';
@@ -64,7 +64,7 @@ class MysqlDatabase implements Database {
     return sql.startsWith('CALL') ? result.then(([rows]) => rows as unknown[][]) : result;
   }
 
-  async survey(): Promise<Survey> {
+  async survey(): Promise<Installed> {
     const [[packet, autocommit, version]] = await this.query(
       'SELECT @@max_allowed_packet, @@autocommit, concat(version(), @@version, @@version_comment)',
     );

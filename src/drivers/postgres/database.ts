@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import type * as Pg from 'pg';
 import { ignore } from '../driver.js';
 import { ignoreErrorEvents, type PendingClient } from '../server/connection.js';
-import type { Database, Query, SqlAdapter, Survey } from '../sql/adapter.js';
+import type { Database, Query, SqlAdapter, Installed } from '../sql/adapter.js';
 import { Sockets } from '../sql/pool.js';
 import load from './load.cjs';
 import { DIALECT } from './dialect.js';
@@ -57,7 +57,7 @@ class PostgresDatabase implements Database {
     );
   }
 
-  async survey(): Promise<Survey> {
+  async survey(): Promise<Installed> {
     return (this.found = await surveySchema(this.queryOnce, this.found?.schema ?? this.schema));
   }
 

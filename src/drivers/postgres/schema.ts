@@ -1,5 +1,5 @@
 // Finds the schema that holds our tables, and what is wrong with it.
-import type { Query, Survey } from '../sql/adapter.js';
+import type { Query, Installed } from '../sql/adapter.js';
 
 export function quoted(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
@@ -38,7 +38,7 @@ const PROBLEMS = `
     AND ($1::text = 'public' OR $1::text = current_user)
     AND (nspname = 'public' OR nspname IN (SELECT rolname FROM pg_roles))`;
 
-export interface SchemaSurvey extends Survey {
+export interface SchemaSurvey extends Installed {
   readonly schema: string;
   readonly exists: boolean;
 }

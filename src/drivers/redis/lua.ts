@@ -27,7 +27,7 @@ const VERSIONS_KEPT = 8;
 export const PRELUDE = `--!df flags=allow-undeclared-keys
 local MARK, STATE, USES, DEATHS = unpack(KEYS)
 local ENTRY, LEASE = string.sub(MARK, 1, -5) .. 'e:', string.sub(MARK, 1, -5) .. 'l:'
-local call, fn, a = redis.call, cjson.decode(ARGV[1]), cjson.decode(ARGV[2])
+local call, spec, args = redis.call, cjson.decode(ARGV[1]), cjson.decode(ARGV[2])
 local mark = call('GET', MARK)
 local format, since = string.match(mark or '', '^(%d+) ?(%d*)')
 if format and format ~= '${FORMAT}' then
@@ -40,7 +40,7 @@ local isIntact = since and tick and used and size and weight
   and (size == 0 or call('EXISTS', USES) == 1)
 local time = call('TIME')
 local micros = time[1] * 1e6 + time[2]
-local now = a.now or math.floor(micros / 1000)
+local now = args.now or math.floor(micros / 1000)
 
 -- Redis would turn a number into text several times more slowly.
 local function digits(number)
@@ -59,18 +59,18 @@ local function begin()
   if state[1] then call('UNLINK', STATE) end
   mark = '${FORMAT} ' .. digits(since)
   call('SET', MARK, mark)
-  call('HSET', STATE, 'name', fn.name)
+  call('HSET', STATE, 'name', spec.name)
   call('UNLINK', DEATHS)
   save()
 end
 
 -- If Redis will free every entry, it frees the bookkeeping after them.
 local function setLifetime()
-  if fn.hasOwnClock or call('ZCARD', DEATHS) < call('ZCARD', USES) then
+  if spec.hasOwnClock or call('ZCARD', DEATHS) < call('ZCARD', USES) then
     for i = 1, 4 do call('PERSIST', KEYS[i]) end
-  elseif fn.hasTtl then
+  elseif spec.hasTtl then
     local last = tonumber(call('ZRANGE', DEATHS, '-1', '-1', 'WITHSCORES')[2]) or now
-    local left = math.min(math.max(last - now, 0), 1e15) + math.max(2 * fn.leaseTime, ${MIN_MARGIN})
+    local left = math.min(math.max(last - now, 0), 1e15) + math.max(2 * spec.leaseTime, ${MIN_MARGIN})
     local short, long = digits(math.ceil(left)), digits(math.ceil(left) + ${LEASE_RETENTION})
     for i = 1, 4 do call('PEXPIRE', KEYS[i], i > 2 and short or long) end
   end
@@ -85,28 +85,28 @@ end
 export const LEASES = `
 -- The holder, and how long ago the lease ended. That is negative while it is live.
 local function leaseOn(key)
-  local born, ends, holder = string.match(call('HGET', LEASE .. key, fn.version) or '', '(%S+) (%S+) (%S+)')
+  local born, ends, holder = string.match(call('HGET', LEASE .. key, spec.version) or '', '(%S+) (%S+) (%S+)')
   if born and tonumber(born) == since then return holder, micros / 1000 - ends end
 end
 
 local function hold(key, holder, duration, retention)
   local ends = digits(math.floor(micros / 1000 + duration))
-  call('HSET', LEASE .. key, fn.version, digits(since) .. ' ' .. ends .. ' ' .. holder)
-  call('PEXPIRE', LEASE .. key, digits(math.ceil(fn.leaseTime) + retention))
+  call('HSET', LEASE .. key, spec.version, digits(since) .. ' ' .. ends .. ' ' .. holder)
+  call('PEXPIRE', LEASE .. key, digits(math.ceil(spec.leaseTime) + retention))
 end
 `;
 
 export const ENTRIES = `
-local function sideOf(key, ending) return string.sub(key, 1, ${STEM_LENGTH}) .. (ending or fn.ending) end
-local function hasSides() return isIntact and string.find(sides, fn.ending, 1, true) end
+local function sideOf(key, ending) return string.sub(key, 1, ${STEM_LENGTH}) .. (ending or spec.ending) end
+local function hasSides() return isIntact and string.find(sides, spec.ending, 1, true) end
 
 -- The start of what is stored under a key, with its fields, unless it was stored before a clear.
 local function entryAt(name, length)
-  local text = redis.pcall('GETRANGE', ENTRY .. name, '0', length or digits(#fn.version + 4095))
+  local text = redis.pcall('GETRANGE', ENTRY .. name, '0', length or digits(#spec.version + 4095))
   if not mark or type(text) ~= 'string' or text == '' then return end
   local its, version, storedAt, expiresAt, flags = string.match(text, '^([^\\n]*)\\n([^\\n]*)\\n(%S+)\\n(%S+)\\n(%d+)\\n')
   if its ~= mark or not tonumber(storedAt) then return end
-  return { name = name, text = text, isOwn = version == fn.version,
+  return { name = name, text = text, isOwn = version == spec.version,
     storedAt = tonumber(storedAt), expiresAt = tonumber(expiresAt), flags = tonumber(flags) }
 end
 
@@ -121,7 +121,7 @@ local function entryOf(key, length)
 end
 
 local function isLive(entry)
-  if not entry or (fn.longestLife and entry.storedAt + fn.longestLife <= now) then return false end
+  if not entry or (spec.longestLife and entry.storedAt + spec.longestLife <= now) then return false end
   return not entry.expiresAt or (entry.storedAt <= now and now < entry.expiresAt)
 end
 `;
@@ -191,7 +191,7 @@ end
 
 local function noteSide()
   if hasSides() then return end
-  sides = string.sub(fn.ending .. ' ' .. sides, 1, ${VERSIONS_KEPT} * (#fn.ending + 1))
+  sides = string.sub(spec.ending .. ' ' .. sides, 1, ${VERSIONS_KEPT} * (#spec.ending + 1))
   call('HSET', STATE, 'sides', sides)
 end
 `;

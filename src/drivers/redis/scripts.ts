@@ -3,8 +3,8 @@
 // Under maxmemory, Redis refuses a script whose first write needs memory, and lets any other
 // finish. So a script that stores a value does that first, and one that invalidates begins with
 // UNLINK.
-import { MAX_CHANGES } from '../../polling.js';
 import { hash } from 'node:crypto';
+import { MAX_CHANGES } from '../../polling.js';
 import {
   INVALIDATIONS_KEPT,
   LEASE_RETENTION,
@@ -26,54 +26,54 @@ const CHANGING = LEASES + ENTRIES + ACCOUNTING + INVALIDATING;
 // entry is under the side key. Then comes each entry, or its size if it is too large.
 const FETCH = `${LEASES}${ENTRIES}
 local answer, letters, hasWritten = { '', '' }, {}, false
-local length = a.maxBytes and digits(a.maxBytes + #fn.version) or '-1'
-if a.holder and not isIntact then
+local length = args.maxBytes and digits(args.maxBytes + #spec.version) or '-1'
+if args.holder and not isIntact then
   begin()
   hasWritten = true
 end
-for i, key in ipairs(a.keys) do
+for i, key in ipairs(args.keys) do
   local entry, letter = entryOf(key, length), 'u'
   if isLive(entry) then letter = 's'
-  elseif a.holder then
+  elseif args.holder then
     local holder, endedFor = leaseOn(key)
-    if holder and holder ~= a.holder and endedFor < 0 then letter = 't'
+    if holder and holder ~= args.holder and endedFor < 0 then letter = 't'
     elseif holder == '${WAIVED}' and endedFor < ${WAIVER_TIME} then letter = 'f'
     else
-      hold(key, a.holder, fn.leaseTime, ${LEASE_RETENTION})
+      hold(key, args.holder, spec.leaseTime, ${LEASE_RETENTION})
       letter, hasWritten = 'g', true
     end
   end
   letters[i] = entry and entry.name ~= key and string.upper(letter) or letter
   if not entry then answer[i + 2] = ''
-  elseif a.maxBytes and #entry.text > a.maxBytes + #fn.version then
+  elseif args.maxBytes and #entry.text > args.maxBytes + #spec.version then
     answer[i + 2] = digits(call('STRLEN', ENTRY .. entry.name))
   else answer[i + 2] = entry.text end
 end
-if hasWritten and (size == 0 or call('PTTL', USES) < 2 * fn.leaseTime) then setLifetime() end
+if hasWritten and (size == 0 or call('PTTL', USES) < 2 * spec.leaseTime) then setLifetime() end
 answer[1], answer[2] = digits(isIntact and tick or 0) .. ' ' .. digits(micros), table.concat(letters)
 return answer`;
 
 const STORE_WRITES = `
 local stored, order, deaths, weights = {}, {}, {}, {}
-for i, write in ipairs(a.writes or {}) do
+for i, write in ipairs(args.writes or {}) do
   local key, ticket, holder, promised, itsWeight, ttl, grace, codec, checksum, at, renews = unpack(write)
   local isHeld = holder and leaseOn(key) == holder
   local entry, main, side = entryOf(key)
-  if (holder and not isHeld) or isInvalidated(key, ticket) or (not a.overrides and not renews and isLive(entry)) then
+  if (holder and not isHeld) or isInvalidated(key, ticket) or (not args.overrides and not renews and isLive(entry)) then
     refused[#refused + 1] = i
   else
     -- A side entry that the log no longer covers shows that this version has lasted, so it takes the key.
-    local isBeside = not a.overrides and main and not main.isOwn
+    local isBeside = not args.overrides and main and not main.isOwn
       and not (side and ticketOf(side) < tick - ${INVALIDATIONS_KEPT})
     local name, life, storedAt = isBeside and sideOf(key) or key, ttl and grace and ttl + grace, at or now
     -- Redis keeps a key through its last millisecond, so subtract one: the entry must be gone on time.
     local lasts = life and life >= 2 and life < 1e15 and not at and math.floor(life) - 1
     local flags = promised + (lasts and grace == 0 and 2 or 0) + (isBeside and 4 * (tick - since) or 0)
-    local text = table.concat({ mark, fn.version, digits(storedAt), ttl and digits(storedAt + ttl) or '-',
+    local text = table.concat({ mark, spec.version, digits(storedAt), ttl and digits(storedAt + ttl) or '-',
       digits(flags), codec, checksum, ARGV[2 + i] }, '\\n')
     if lasts then call('SET', ENTRY .. name, text, 'PX', digits(lasts)) else call('SET', ENTRY .. name, text) end
     if isBeside then noteSide()
-    elseif a.overrides then
+    elseif args.overrides then
       invalidate(key)
       dropSides(key)
     elseif hasSides() then drop({ sideOf(key) }) end
@@ -84,9 +84,9 @@ for i, write in ipairs(a.writes or {}) do
     end
     if itsWeight > 0 then weights[name] = itsWeight end
   end
-  if isHeld then call('HDEL', LEASE .. key, fn.version) end
+  if isHeld then call('HDEL', LEASE .. key, spec.version) end
 end
-if a.touches then touch(a.touches) end
+if args.touches then touch(args.touches) end
 if #stored > 0 then
   expirations = select(2, untrack(stored))
   for i, name in ipairs(stored) do order[2 * i - 1], order[2 * i] = digits(used + i), name end
@@ -107,13 +107,13 @@ local function each(leases, change)
     if leaseOn(lease.key) == lease.holder then change(lease.key, lease.holder) end
   end
 end
-local function release(key) call('HDEL', LEASE .. key, fn.version) end
-each(a.releases, release)
-each(a.waivers, function(key)
+local function release(key) call('HDEL', LEASE .. key, spec.version) end
+each(args.releases, release)
+each(args.waivers, function(key)
   release(key)
   hold(key, '${WAIVED}', 0, ${WAIVER_TIME})
 end)
-each(a.renewals, function(key, holder) hold(key, holder, fn.leaseTime, ${LEASE_RETENTION}) end)`;
+each(args.renewals, function(key, holder) hold(key, holder, spec.leaseTime, ${LEASE_RETENTION}) end)`;
 
 const REMOVE = `
 local left = ${MAX_REMOVALS} + #stored
@@ -126,9 +126,9 @@ local function remove(set, from, to, most)
   return #keys
 end
 -- A function's own clock is known only to the requests that carry it.
-if a.now or not fn.hasOwnClock then remove(DEATHS, '-inf', digits(now), left) end
-while size > (fn.maxSize or size) or (fn.maxWeight and weight > fn.maxWeight and size > 1) do
-  if remove(USES, digits(since), '+inf', math.max(size - (fn.maxSize or size), 1)) == 0 then break end
+if args.now or not spec.hasOwnClock then remove(DEATHS, '-inf', digits(now), left) end
+while size > (spec.maxSize or size) or (spec.maxWeight and weight > spec.maxWeight and size > 1) do
+  if remove(USES, digits(since), '+inf', math.max(size - (spec.maxSize or size), 1)) == 0 then break end
 end
 local listed = call('ZCARD', USES)
 if listed > size then remove(USES, '-inf', digits(since - 1), left) end
@@ -145,31 +145,31 @@ const BODIES: Record<Step | 'fetch', string> = {
 
   invalidated: `
 local found = {}
-for i, key in ipairs(a.keys) do
-  local ticket = a.tickets[i]
+for i, key in ipairs(args.keys) do
+  local ticket = args.tickets[i]
   if (isIntact and isInvalidated(key, ticket)) or (not isIntact and ticket ~= 0) then found[#found + 1] = i end
 end
 return table.concat(found, ' ')`,
 
   commit: `${CHANGING}
 local evictions, expirations, refused = 0, 0, {}
-if not isIntact and not a.writes and call('EXISTS', USES) == 0 then return '0 0 - 0' end
+if not isIntact and not args.writes and call('EXISTS', USES) == 0 then return '0 0 - 0' end
 if not isIntact then
   call('UNLINK', DEATHS)
   begin()
 end
 ${STORE_WRITES}${CHANGE_LEASES}${REMOVE}
-if #stored > 0 or a.touches or left < ${MAX_REMOVALS} then save() end
+if #stored > 0 or args.touches or left < ${MAX_REMOVALS} then save() end
 setLifetime()
-local soonest = a.prunes and tonumber(call('ZRANGE', DEATHS, '0', '0', 'WITHSCORES')[2])
+local soonest = args.prunes and tonumber(call('ZRANGE', DEATHS, '0', '0', 'WITHSCORES')[2])
 return table.concat({ evictions, expirations, soonest and digits(soonest - now) or '-', left == 0 and 1 or 0,
   unpack(refused) }, ' ')`,
 
   touch: `${ACCOUNTING}
 if not isIntact then return '0' end
-touch(a.touches)
+touch(args.touches)
 save()
-if fn.hasOwnClock then return '0' end
+if spec.hasOwnClock then return '0' end
 return digits(#call('ZRANGEBYSCORE', DEATHS, '-inf', digits(now), 'LIMIT', '0', '1'))`,
 
   discard: `${ENTRIES}${ACCOUNTING}
@@ -177,11 +177,11 @@ if not isIntact then
   call('UNLINK', DEATHS)
   begin()
 end
-for i, key in ipairs(a.keys) do
+for i, key in ipairs(args.keys) do
   for _, name in ipairs({ key, sideOf(key) }) do
     local entry = entryAt(name)
     local checksum = entry and tonumber(string.match(entry.text, '^.-\\n.-\\n.-\\n.-\\n.-\\n.-\\n(%d+)'))
-    if not entry or (entry.isOwn and (a.checksums[i] < 0 or a.checksums[i] == checksum)) then drop({ name }) end
+    if not entry or (entry.isOwn and (args.checksums[i] < 0 or args.checksums[i] == checksum)) then drop({ name }) end
   end
 end
 save()
@@ -191,14 +191,14 @@ return '0'`,
 call('UNLINK', KEYS[5])
 if not isIntact then begin() end
 local found = {}
-for i, key in ipairs(a.keys) do
+for i, key in ipairs(args.keys) do
   local entry, endedFor = entryOf(key), select(2, leaseOn(key))
   local deadAt = entry and tonumber(call('ZSCORE', DEATHS, entry.name))
   if (entry and (deadAt or math.huge) > now) or (endedFor or 0) < 0 then found[#found + 1] = i end
   invalidate(key)
   dropSides(key)
 end
-drop(a.keys)
+drop(args.keys)
 save()
 setLifetime()
 return digits(tick) .. ' ' .. table.concat(found, ' ')`,
@@ -207,7 +207,7 @@ return digits(tick) .. ' ' .. table.concat(found, ' ')`,
   fence: `${CHANGING}
 call('UNLINK', KEYS[5])
 if not isIntact then begin() end
-for _, key in ipairs(a.keys) do
+for _, key in ipairs(args.keys) do
   local entry = hasSides() and entryOf(key)
   invalidate(key)
   if entry and entry.name ~= key then
@@ -230,8 +230,8 @@ return ''`,
 
   changes: `
 if not isIntact and not pcall(begin) then return '0 0' end
-if size == 0 and fn.hasTtl and call('PTTL', MARK) < ${LEASE_RETENTION / 2} then pcall(setLifetime) end
-local from = a.ticket == -1 and math.max(since, tick - ${MAX_CHANGES}) or a.ticket or 0
+if size == 0 and spec.hasTtl and call('PTTL', MARK) < ${LEASE_RETENTION / 2} then pcall(setLifetime) end
+local from = args.ticket == -1 and math.max(since, tick - ${MAX_CHANGES}) or args.ticket or 0
 if from < math.max(since, tick - ${MAX_CHANGES}) or from > tick then return digits(tick) .. ' 0' end
 local keys = {}
 for at = from + 1, tick do keys[#keys + 1] = call('HGET', STATE, 't' .. digits(at)) end

@@ -6,7 +6,7 @@ import { LateError } from './deadlines.js';
 import { MAX_ANSWER_BYTES, type Fetched, type Shard } from './shard.js';
 
 /** Calls begin with a plain read while fewer than this share of them need more. */
-const MAX_PLAIN_FAILURES = 0.1;
+const MAX_FULL_FETCH_SHARE = 0.1;
 /** The weight of the newest call in that share. */
 const SMOOTHING = 1 / 16;
 
@@ -29,7 +29,7 @@ export class ShardReader {
   private readonly claims: Batch<Ask, Fetched>;
   private readonly holderPrefix = `${randomUUID()}.`;
   private holders = 0;
-  private plainFailures = 1;
+  private fullFetchShare = 1;
 
   constructor(
     private readonly shard: Shard,
@@ -64,11 +64,11 @@ export class ShardReader {
     now: number | undefined,
     claim: (() => Maybe<Fetched>) | undefined,
   ): Promise<Claim> {
-    if (this.plainFailures >= MAX_PLAIN_FAILURES || !this.shard.hasPlainReads)
+    if (this.fullFetchShare >= MAX_FULL_FETCH_SHARE || !this.shard.hasPlainReads)
       return this.fetchFully(key, now, claim);
     return this.plainReads.share(key, key).then((row) => {
       if (!row) return this.fetchFully(key, now, claim);
-      this.plainFailures *= 1 - SMOOTHING;
+      this.fullFetchShare *= 1 - SMOOTHING;
       return { ticket: 0, outcome: 'stored', row };
     });
   }
@@ -79,7 +79,7 @@ export class ShardReader {
     claim: (() => Maybe<Fetched>) | undefined,
   ): Promise<Fetched> {
     const note = (fetched: Fetched): Fetched => {
-      this.plainFailures += SMOOTHING * (Number(!fetched.isPlain) - this.plainFailures);
+      this.fullFetchShare += SMOOTHING * (Number(!fetched.isPlain) - this.fullFetchShare);
       return fetched;
     };
     if (!claim) return this.read(key, now).then(note);

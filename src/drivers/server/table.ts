@@ -68,7 +68,7 @@ export class ServerTable implements Table, LeaseListener {
   }
 
   async look(key: string): Promise<Start> {
-    return { ticket: await this.at(key, ({ writer }) => writer.look()), source: undefined };
+    return { ticket: await this.at(key, ({ writer }) => writer.look()), codeDigest: undefined };
   }
 
   claim(key: string, time: number): Maybe<Claim> {

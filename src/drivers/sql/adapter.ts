@@ -64,7 +64,7 @@ export interface Dialect {
 }
 
 /** What a database holds of ours. */
-export interface Survey {
+export interface Installed {
   /** The names of our tables and routines. */
   readonly names: Set<string>;
   /** What goes before such a name in a statement. */
@@ -78,7 +78,7 @@ export interface Database {
    * @param isFrequent Says that the statement is worth the server's memory to keep prepared.
    */
   query(sql: string, values?: unknown[], isFrequent?: boolean): Promise<unknown[][]>;
-  survey(): Promise<Survey>;
+  survey(): Promise<Installed>;
   /** Runs statements that other processes may be running too. */
   install(statements: string[], onProgress: () => void): Promise<void>;
   /** What the owner of the database should put right. */

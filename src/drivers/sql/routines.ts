@@ -1,7 +1,7 @@
 // The steps of server/shard.ts as stored routines, for both dialects. A routine that changes entries
 // or leases first locks its function's row, so those of one function run one at a time.
-import { MAX_CHANGES } from '../../polling.js';
 import { hash } from 'node:crypto';
+import { MAX_CHANGES } from '../../polling.js';
 import type { Step } from '../server/shard.js';
 import type { Dialect, Routine, Type } from './adapter.js';
 import { Fragments } from './fragments.js';

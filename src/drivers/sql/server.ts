@@ -18,7 +18,7 @@ const MAX_TRIES = 50;
 const SET_UP_BY_HAND = 'Have an administrator run what `npx memokit store sql` prints';
 
 /** What the set-up has found. */
-interface Found {
+interface SetUp {
   readonly prefix: string;
   /** False if only the routines of release 0.1.0 are there. */
   readonly isCurrent: boolean;
@@ -31,8 +31,8 @@ export class SqlServer<Client extends object> implements Server {
   private readonly limiters: Limiters;
   private readonly routines: ReturnType<typeof routinesIn>;
   /** Known once the database has been set up. */
-  private found: Found | undefined;
-  private connecting: Promise<Found> | undefined;
+  private found: SetUp | undefined;
+  private connecting: Promise<SetUp> | undefined;
   /** For the first function that uses the store to report. */
   private readonly problems: string[] = [];
 
@@ -75,9 +75,9 @@ export class SqlServer<Client extends object> implements Server {
   }
 
   /** All the first calls of a tick wait for one request, and so stay in one tick. */
-  private connected(): Promise<Found> {
+  private connected(): Promise<SetUp> {
     return (this.connecting ??= this.connection
-      .send(() => Promise.resolve(this.found as Found))
+      .send(() => Promise.resolve(this.found as SetUp))
       .finally(() => (this.connecting = undefined)));
   }
 
@@ -87,8 +87,8 @@ export class SqlServer<Client extends object> implements Server {
    */
   private async prepare(database: Database): Promise<Query> {
     const { conflictCodes, missingCodes } = this.adapter;
-    let settingUp: Promise<Found> | undefined;
-    const setUp = (): Promise<Found> =>
+    let settingUp: Promise<SetUp> | undefined;
+    const setUp = (): Promise<SetUp> =>
       (settingUp ??= this.setUp(database).finally(() => (settingUp = undefined)));
     const found = await setUp();
     if (!this.found) this.problems.push(...found.problems, ...(await database.problems()));
@@ -106,7 +106,7 @@ export class SqlServer<Client extends object> implements Server {
    * Makes what is missing, so a complete database needs no CREATE privilege. Checks the format
    * first.
    */
-  private async setUp(database: Database): Promise<Found> {
+  private async setUp(database: Database): Promise<SetUp> {
     const { dialect, deniedCodes, releasedDigests } = this.adapter;
     const onProgress = (): void => this.connection.noteProgress();
     const { names, prefix } = await database.survey();

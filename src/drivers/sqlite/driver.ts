@@ -99,7 +99,7 @@ export class SqliteTable implements Table {
   look(key: string): Start {
     return this.db.read(() => ({
       ticket: this.readTotals().tick,
-      source: this.leases.sourceOn(key),
+      codeDigest: this.leases.codeDigestOn(key),
     }));
   }
 
@@ -160,7 +160,7 @@ export class SqliteTable implements Table {
 
   delete(key: string, now: number): Removed {
     return this.change((totals) => {
-      let found = this.leases.sourceOn(key) !== undefined;
+      let found = this.leases.codeDigestOn(key) !== undefined;
       const versions = this.versionsOf(key);
       const own = this.ownAmong(key, versions);
       this.invalidate(key, totals);

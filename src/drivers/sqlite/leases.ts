@@ -30,8 +30,8 @@ export class Leases {
     private readonly spec: TableSpec,
   ) {}
 
-  /** The source of the live lease on a key. */
-  sourceOn(key: string): string | undefined {
+  /** The `codeDigest` of the live lease on a key. */
+  codeDigestOn(key: string): string | undefined {
     const lease = this.leaseOn(key);
     return lease === WAIVED ? undefined : lease;
   }
@@ -45,9 +45,9 @@ export class Leases {
     };
     const holder = String(this.holders++);
     const grant = (): Claim => {
-      const { version, source, leaseTime } = this.spec;
+      const { version, codeDigest, leaseTime } = this.spec;
       const sql = 'INSERT OR REPLACE INTO memokit_leases VALUES (?, ?, ?, ?, ?, ?)';
-      const lease = [key, version, this.prefix + holder, source, Date.now() + leaseTime];
+      const lease = [key, version, this.prefix + holder, codeDigest, Date.now() + leaseTime];
       this.connection.run(sql, this.id, ...lease);
       return { ticket: ticket(), outcome: 'granted', holder };
     };
@@ -104,7 +104,7 @@ export class Leases {
     deferred.delete(this);
   }
 
-  /** The source of a live lease, or `WAIVED`. */
+  /** The `codeDigest` of a live lease (its `source` column), or `WAIVED`. */
   private leaseOn(key: string): string | undefined {
     const sql =
       'SELECT holder, source, ? - expires_at FROM memokit_leases WHERE function = ? AND key = ? AND version = ?';
@@ -116,11 +116,11 @@ export class Leases {
       this.spec.version,
     );
     if (!row) return undefined;
-    const [holder, source, endedFor] = row;
+    const [holder, codeDigest, endedFor] = row;
     if (holder === WAIVED) return endedFor >= 0 && endedFor < WAIVER_TIME ? WAIVED : undefined;
     const isLeftOver =
       holder.startsWith(this.prefix) && !this.held.has(holder.slice(this.prefix.length));
-    return isLeftOver || endedFor >= 0 ? undefined : source;
+    return isLeftOver || endedFor >= 0 ? undefined : codeDigest;
   }
 
   private change(key: string, holder: string, newHolder: string, expiresAt: number): void {

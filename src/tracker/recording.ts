@@ -10,7 +10,7 @@ import { Flag, isForOneTenant, type Trace } from './trace.js';
 import { wasInvalidBy } from './validate.js';
 
 /** What a run needs of its function. */
-export interface RunOwner {
+export interface RecordedFunction {
   readonly recorder: Recorder;
   readonly definition: Definition;
   /** The frame for the next call of the function. */
@@ -41,14 +41,14 @@ export class Recording implements TrackedRun {
    * @param exposed What its callers read. For a stored function, that adds the entry's own key.
    */
   constructor(
-    private readonly owner: RunOwner,
+    private readonly recorded: RecordedFunction,
     private readonly backend: object,
     private readonly call: Call,
     purpose: Purpose,
     readonly trace: Trace,
     private readonly exposed: Trace,
   ) {
-    const { recorder, definition } = owner;
+    const { recorder, definition } = recorded;
     const isForCaller = purpose === Purpose.Miss || purpose === Purpose.Refresh;
     const caller = isForCaller ? recorder.reader() : undefined;
     if (isForCaller) recorder.noteRead(exposed);
@@ -63,17 +63,17 @@ export class Recording implements TrackedRun {
   }
 
   begin(): void {
-    const { owner, trace } = this;
+    const { recorded, trace } = this;
     // A run in a store may have waited, and has read nothing yet.
-    this.checkedAt = trace.checkedAt = this.exposed.checkedAt = owner.recorder.log.epoch;
-    owner.next = this.frame;
-    this.lacksTags = owner.hasLateTags;
+    this.checkedAt = trace.checkedAt = this.exposed.checkedAt = recorded.recorder.log.epoch;
+    recorded.next = this.frame;
+    this.lacksTags = recorded.hasLateTags;
   }
 
   isCurrent(): Maybe<boolean> {
-    const { recorder } = this.owner;
+    const { recorder } = this.recorded;
     if (recorder.reader()?.isAlone) return false;
-    return after(this.owner.beforeJoin(), () => {
+    return after(this.recorded.beforeJoin(), () => {
       const { files, log } = recorder;
       if (this.checkedAt === log.epoch && !files.isUsed) return true;
       const visit = recorder.visit();
@@ -88,9 +88,9 @@ export class Recording implements TrackedRun {
 
   /** Only at its end are a run's tags known, and whether its result is one tenant's. So a caller who joined may have to call again. */
   join(call: Call, join: () => Promise<unknown>): Promise<unknown> {
-    const { recorder } = this.owner;
+    const { recorder } = this.recorded;
     const joinedAt = recorder.log.epoch;
-    const repeat = this.owner.repeater(this.backend, call);
+    const repeat = this.recorded.repeater(this.backend, call);
     return recorder.within((frame) => {
       this.callers?.push(frame);
       const decide = (answer: () => unknown): unknown => {
@@ -112,17 +112,17 @@ export class Recording implements TrackedRun {
 
   answerWith(found: Traced | undefined, isFinal: boolean): void {
     const frames = isFinal ? [this.frame] : (this.callers ?? []);
-    if (found) for (const frame of frames) this.owner.recorder.addRead(frame, found as Trace);
+    if (found) for (const frame of frames) this.recorded.recorder.addRead(frame, found as Trace);
   }
 
   succeed(value: unknown): void {
-    const { owner, frame } = this;
-    for (const tag of owner.tagsOf(value, this.call)) owner.recorder.addTag(frame, tag);
+    const { recorded, frame } = this;
+    for (const tag of recorded.tagsOf(value, this.call)) recorded.recorder.addTag(frame, tag);
     this.lacksTags = false;
   }
 
   seal(deadline: number, replaces: boolean): number | undefined {
-    const { recorder, definition } = this.owner;
+    const { recorder, definition } = this.recorded;
     const { clock } = definition.config;
     const { trace } = this;
     if (!this.frame.trace) return undefined;
@@ -141,23 +141,24 @@ export class Recording implements TrackedRun {
         (one) => one.flags & Flag.Tenant && !(one.flags & Flag.ForAll) && one.origin,
       );
       const problem = `its run read ${inner?.origin?.label || 'a function'}, which has context or scope, so it may belong to one tenant. Give this function the same context or scope.`;
-      this.owner.reportUnstored(problem);
+      this.recorded.reportUnstored(problem);
       return undefined;
     }
-    if (!this.owner.canStore(snapshot)) return undefined;
+    if (!this.recorded.canStore(snapshot)) return undefined;
     if (snapshot !== trace) {
       trace.flags |= Flag.StoredEarly;
       trace.storedUntil = snapshot.expiresAt;
       trace.clock = snapshot.clock;
     }
-    if (snapshot.sources !== 0 && this.frame.isLocal) recorder.sharing?.watch(snapshot.sources);
+    if (snapshot.mirrorBits !== 0 && this.frame.isLocal)
+      recorder.sharing?.keepPolling(snapshot.mirrorBits);
     return snapshot.deadlineOn(clock);
   }
 
   end(): void {
     if (!this.frame.trace) return;
     // It has failed, and might have had any tag.
-    if (this.lacksTags) this.owner.recorder.dependOnAllTags(this.trace);
+    if (this.lacksTags) this.recorded.recorder.dependOnAllTags(this.trace);
     try {
       this.expireByTtl();
     } finally {
@@ -167,12 +168,12 @@ export class Recording implements TrackedRun {
 
   /** An error, or a result that is not stored, is taken to last no longer than a fixed `ttl`. */
   private expireByTtl(): void {
-    const { ttl, clock } = this.owner.definition.config;
+    const { ttl, clock } = this.recorded.definition.config;
     if (typeof ttl === 'number' && ttl !== Infinity) this.trace.expireBy(clock.now() + ttl, clock);
   }
 
   private close(): Trace {
-    const { recorder } = this.owner;
+    const { recorder } = this.recorded;
     const { exposed, trace } = this;
     const snapshot = recorder.close(this.frame);
     this.callers = undefined;

@@ -9,7 +9,7 @@ const RECENT = -1;
 
 /** What a trace has read of a stored function. Without keys, it may have read any. */
 export interface SharedRead {
-  readonly source: Source;
+  readonly mirror: LogMirror;
   readonly version: string | undefined;
   readonly keys: string[] | undefined;
 }
@@ -18,7 +18,7 @@ export interface SharedRead {
 const MAX_REMEMBERED = 10_000;
 
 /** Copies a store's log into the tracker's, where each key has a name. */
-export class Source {
+export class LogMirror {
   /** The store's ticket, as of which the tracker's log has all its invalidations. */
   ticket: number | undefined;
   /** The function's version in this process. */
@@ -28,9 +28,9 @@ export class Source {
   /** The milliseconds that the last poll took. */
   lag = 0;
   /** Is invalidated when the store's log is cleared, or has a gap. */
-  readonly whole = newName();
+  readonly clearName = newName();
   /** Is invalidated at every change. */
-  readonly any = newName();
+  readonly changeName = newName();
   private trustedUntil: number | undefined;
   /** The last ticket of each key that was invalidated after `rememberedFrom`. */
   private readonly remembered = new Map<string, number>();
@@ -49,7 +49,7 @@ export class Source {
   ) {}
 
   nameOf(key: string): Name {
-    return nameOf(this.whole, [key]);
+    return nameOf(this.clearName, [key]);
   }
 
   /** Before the first poll ends, what was computed since it began is trusted for the usual time. */
@@ -117,8 +117,8 @@ export class Source {
         else pending.delete(key);
       }
     };
-    for (const key of keys) log.add(key === undefined ? this.whole : this.nameOf(key));
-    log.add(this.any);
+    for (const key of keys) log.add(key === undefined ? this.clearName : this.nameOf(key));
+    log.add(this.changeName);
     count(1);
     const changed = attempt(change, (error) => {
       count(-1);
@@ -136,7 +136,7 @@ export class Source {
     const { log, remembered } = this;
     const known = this.ticket;
     if (!keys || (known === undefined && keys.length >= MAX_CHANGES)) {
-      log.add(this.whole);
+      log.add(this.clearName);
       this.rememberedFrom = Infinity;
       // A database that has lost its data has no ticket until it is asked for the recent changes.
       this.ticket = keys || ticket ? ticket : undefined;
@@ -152,7 +152,7 @@ export class Source {
       remembered.set(key, ticket - fresh.length + i + 1);
       log.add(this.nameOf(key));
     });
-    if (fresh.length) log.add(this.any);
+    if (fresh.length) log.add(this.changeName);
     this.ticket = Math.max(ticket, known ?? ticket);
   }
 }
