@@ -211,9 +211,16 @@ export class Loader implements RunTable {
   private start(call: Call, purpose: Purpose, overdueAt = Infinity): unknown {
     const { definition, backend } = this;
     if (backend.closed) return definition.fail(definition.closedError());
-    const run = this.newRun(call, purpose, backend.reserve(call, purpose));
+    const reservation = backend.reserve(call, purpose);
+    let run: Run;
+    try {
+      run = this.newRun(call, purpose, reservation);
+    } catch (overflow) {
+      reservation.end();
+      throw overflow;
+    }
     run.overdueAt = overdueAt;
-    return run.reservation.mustWait ? this.enter(run, call.place?.signal) : run;
+    return reservation.mustWait ? this.enter(run, call.place?.signal) : run;
   }
 
   private enter(run: Run, signal: AbortSignal | undefined): unknown {

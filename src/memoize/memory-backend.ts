@@ -11,7 +11,7 @@ import { readabilityCheck } from '../load/streams.js';
 import type { TrackedCache } from '../load/tracking.js';
 import { Use } from '../observers.js';
 import { isIterator, isObject, isThenable } from '../values.js';
-import { CallStack } from './call-stack.js';
+import { CallStack, RUN } from './call-stack.js';
 import { Pin } from './pin.js';
 
 /** After about so many evictions without one hit, a few keys are examined for the cause. */
@@ -214,9 +214,15 @@ export class MemoryBackend implements Backend {
     if (stack.size !== stack.depth) stack.unwind(stack.depth);
     const loaded = this.loader.load(call);
     if (!(loaded instanceof Run)) return loaded;
-    const args = loaded.begin();
-    if (call.place) this.ownArgs = args;
-    return stack.push(0, loaded);
+    try {
+      const args = loaded.begin();
+      stack.push(0, loaded);
+      if (call.place) this.ownArgs = args;
+      return RUN;
+    } catch (overflow) {
+      loaded.reservation.end();
+      throw overflow;
+    }
   }
 
   idOf({ tokens }: Call): number {
@@ -239,8 +245,10 @@ export class MemoryBackend implements Backend {
     if (purpose === Purpose.Refresh && call.tokens) this.invalidateRuns(call.tokens);
     const { config } = this.definition;
     const startedAt = config.usesCost && purpose !== Purpose.Set ? config.stopwatch() : undefined;
-    const slot = call.tokens ? engine.pinKey(call.tokens) : 0;
-    return new Pin(this, call, purpose, slot, engine.epoch, startedAt);
+    // Pinned last, so that a stack overflow leaves no pin without its object.
+    const pin = new Pin(this, call, purpose, 0, engine.epoch, startedAt);
+    if (call.tokens) pin.id = engine.pinKey(call.tokens);
+    return pin;
   }
 }
 

@@ -1,6 +1,9 @@
 import fc from 'fast-check';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { CacheMap, memoize } from '../../src/index.js';
+import { Loader } from '../../src/load/loader.js';
+import { Run } from '../../src/load/run.js';
+import { CallStack } from '../../src/memoize/call-stack.js';
 import { assertWhole } from '../support/invariants.js';
 import { POLICIES } from '../support/policies.js';
 import { counter, settle } from '../support/tools.js';
@@ -119,6 +122,21 @@ describe.each(Object.entries(POLICIES))('with %s', (_, policy) => {
       expect(overflows).toBeGreaterThan(24);
     }
   });
+});
+
+it.each([
+  ['made', Loader.prototype, 'newRun'],
+  ['begun', Run.prototype, 'begin'],
+  ['pushed', CallStack.prototype, 'push'],
+])('leaves no pin if the stack overflows while a run is %s', (_, prototype, step) => {
+  const f = memoize((n) => n, { ttl: '1h' });
+  const overflow = new RangeError('Maximum call stack size exceeded');
+  vi.spyOn(prototype, step).mockImplementationOnce(() => {
+    throw overflow;
+  });
+  expect(() => f(1)).toThrow(overflow);
+  assertWhole(f.cache);
+  expect([f(1), f.cache.has(1)]).toEqual([1, true]);
 });
 
 it('is left empty and usable by runaway recursion', () => {

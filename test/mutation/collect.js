@@ -19,15 +19,14 @@ function withEach(declare) {
   return declare;
 }
 
-/** Calls `load` with the module, and returns the tests that it declares and what follows each. */
-export function collect(load) {
-  const tests = [];
+/** A `vitest` module, and `testsOf`, which calls `load` and returns the tests that it declares. */
+export function collector() {
   const afterEach = [];
   const finishers = [];
   const path = [];
+  let tests;
   /** The `beforeEach` hooks of the file and of each `describe` that is open. */
-  let before = [];
-  let folder;
+  let before;
   const describe = withEach((name, body) => {
     const outer = before;
     path.push(name);
@@ -41,21 +40,24 @@ export function collect(load) {
       for (const hook of hooks) await hook();
       await test();
     };
-    tests.push({ name: [...path, name].join(' '), folder, body });
+    tests.push({ name: [...path, name].join(' '), body });
   });
-  load({
-    describe,
-    it,
-    expect,
-    vi,
-    enter: (name) => ([folder, before] = [name, []]),
-    beforeEach: (hook) => (before = [...before, hook]),
-    onTestFinished: (hook) => finishers.push(hook),
-    afterEach: (hook) => afterEach.push(hook),
-  });
-  const cleanUp = () =>
-    Promise.allSettled(
-      [...afterEach, ...finishers.splice(0).reverse()].map(async (hook) => hook()),
-    );
-  return { tests, cleanUp };
+  return {
+    vitest: {
+      describe,
+      it,
+      expect,
+      vi,
+      beforeEach: (hook) => (before = [...before, hook]),
+      onTestFinished: (hook) => finishers.unshift(hook),
+      afterEach: (hook) => afterEach.push(hook),
+    },
+    testsOf(load) {
+      [tests, before] = [[], []];
+      load();
+      return tests;
+    },
+    cleanUp: () =>
+      Promise.allSettled([...afterEach, ...finishers.splice(0)].map(async (hook) => hook())),
+  };
 }

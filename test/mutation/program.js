@@ -1,11 +1,11 @@
 // The tests and the source that Stryker has instrumented, as one script that is evaluated for each mutant.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { basename, dirname, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compileFunction } from 'node:vm';
 import { build } from 'esbuild';
-import { collect } from './collect.js';
+import { collector } from './collect.js';
 
 const FOLDERS = ['keys', 'cache', 'policies', 'load', 'memoize', 'options', 'testing', 'tracker'];
 /** These need another program, or leave timers behind. */
@@ -14,6 +14,8 @@ const SWITCH = /\bstryMutAct_\w+\("(\d+)"\)/g;
 const COUNTER = /\bstryCov_\w+\(("[\d", ]+")\)/g;
 // No call, so that the tests of stack overflows find only the calls that the source has.
 const STEP = '--meter.steps < 0 && meter.stop()';
+
+const STEPS_TO_LOAD = 1e7;
 
 const HOOK = Symbol.for('memokit.hook');
 
@@ -34,20 +36,17 @@ const unitTests = FOLDERS.flatMap((folder) =>
     .map((file) => `test/${folder}/${file}`),
 );
 
-const files = ['test/support/setup.js', ...unitTests, 'test/store/contract.test.js'];
+export const FILES = [...unitTests, 'test/store/contract.test.js'];
 
 const useSource = ({ onResolve }) =>
   onResolve({ filter: /\/built\.js$/ }, () => ({ path: resolve('test/mutation/from-source.js') }));
 
-/** Makes each test file say which folder it is in. */
-const noteFolders = ({ onLoad }) =>
-  onLoad({ filter: /\.test\.js$/ }, ({ path }) => ({
-    contents: `import { enter } from 'vitest';enter('${basename(dirname(path))}');${readFileSync(path)}`,
-  }));
-
 const { outputFiles } = await build({
   stdin: {
-    contents: files.map((file) => `import './${file}';`).join('\n'),
+    // A test file is evaluated only when one of its tests is to run, since all of them take a second.
+    contents: `import './test/support/setup.js';
+      import './src/testing/index.js';
+      ${FILES.map((file) => `loaders['${file}'] = () => require('./${file}');`).join('\n')}`,
     resolveDir: '.',
   },
   bundle: true,
@@ -61,10 +60,7 @@ const { outputFiles } = await build({
     'import.meta.url': JSON.stringify(pathToFileURL('test/support/tools.js')),
     'import.meta.dirname': JSON.stringify(resolve('test/support')),
   },
-  plugins: [
-    { name: 'folders', setup: noteFolders },
-    { name: 'source', setup: useSource },
-  ],
+  plugins: [{ name: 'source', setup: useSource }],
 });
 
 const switchedOff = outputFiles[0].text.replace(SWITCH, 'false/*$1*/');
@@ -76,24 +72,30 @@ class OutOfSteps extends Error {}
 /** The tests, and the meter of the steps that their source may still take. */
 function evaluate(source) {
   const meter = {
-    steps: 1e7,
+    steps: STEPS_TO_LOAD,
     covered: new Uint8Array(2 ** 16),
     stop() {
       throw new OutOfSteps();
     },
   };
   globalThis[HOOK] = globalThis[Symbol.for('memokit.testing')] = undefined;
-  const program = compileFunction(`'use strict';${source}`, ['require', 'meter']);
-  const { tests, cleanUp } = collect((vitest) =>
-    program((name) => (name === 'vitest' ? vitest : require(name)), meter),
-  );
+  const { vitest, testsOf, cleanUp } = collector();
+  const loaders = {};
+  const program = compileFunction(`'use strict';${source}`, ['require', 'meter', 'loaders']);
+  program((name) => (name === 'vitest' ? vitest : require(name)), meter, loaders);
   cutShort();
   const hook = globalThis[HOOK];
-  const run = async (id) => {
+  const loaded = {};
+  const testsIn = (file) => (loaded[file] ??= testsOf(loaders[file]));
+  const run = async ({ file, index }) => {
     globalThis[HOOK] = hook;
-    return tests[id].body();
+    const { steps } = meter;
+    meter.steps += STEPS_TO_LOAD;
+    const { body } = testsIn(file)[index];
+    meter.steps = steps;
+    return body();
   };
-  return { tests, run, cleanUp, meter };
+  return { testsIn, run, cleanUp, meter };
 }
 
 export const unchanged = () => evaluate(metered);

@@ -14,7 +14,8 @@ const PATIENCE = Number(process.env.PATIENCE ?? 2000);
 const SAMPLE = Number(process.env.SAMPLE ?? 1);
 /** Those in the mutant's own folder count for this much of their time, so they come sooner. */
 const NEAR = 0.25;
-/** What each test takes without a mutant. One process measures it, and all read it. */
+const MAX_STEPS = 2 ** 30;
+/** Where each test is, and what it takes without a mutant. One process measures it, and all read it. */
 const COSTS = 'costs.json';
 
 class Runner {
@@ -30,14 +31,15 @@ class Runner {
   }
 
   /** How a test ends: with nothing, or with a status and a reason. */
-  async run({ run, cleanUp, meter }, id, { steps, time } = { steps: Infinity, time: 60_000 }) {
-    meter.steps = Math.min(20 * steps + 1e6, 2 ** 30 - 1);
+  async run({ run, cleanUp, meter }, test) {
+    const { steps = Infinity, time = 60_000 } = test;
+    meter.steps = Math.min(20 * steps + 1e6, MAX_STEPS);
     let timer;
     const outcome = await new Promise((resolve) => {
       const fail = (error) => resolve({ status: 'killed', reason: String(error?.message) });
       this.onStray = fail;
-      timer = setTimeout(resolve, 10 * time + 1000, { status: 'timeout', reason: 'It hangs.' });
-      run(id).then(() => setImmediate(resolve), fail);
+      timer = setTimeout(resolve, 10 * time + 2000, { status: 'timeout', reason: 'It hangs.' });
+      run(test).then(() => setImmediate(resolve), fail);
     });
     clearTimeout(timer);
     const isEndless = meter.steps < 0;
@@ -60,18 +62,27 @@ class Runner {
       meter.covered.fill(0);
       return covered;
     };
+    const all = this.program.FILES.flatMap((file) =>
+      loaded.testsIn(file).map(({ name }, index) => ({ file, index, name })),
+    );
     const mutantCoverage = { static: takeCovered(), perTest: {} };
     const tests = [];
     const costs = {};
-    for (const [id, { name, folder }] of loaded.tests.entries()) {
+    for (const [id, { file, index, name }] of all.entries()) {
       if (LEFT_OUT.test(name)) continue;
       const start = performance.now();
-      const failure = await this.run(loaded, id);
+      const failure = await this.run(loaded, { file, index });
       const time = performance.now() - start;
-      costs[id] = { folder, time, steps: 2 ** 30 - 1 - meter.steps };
+      costs[id] = { file, index, time, steps: MAX_STEPS - meter.steps };
       mutantCoverage.perTest[id] = takeCovered();
       const status = failure ? 1 : 0;
-      tests.push({ id: `${id}`, name, status, timeSpentMs: time, failureMessage: failure?.reason });
+      tests.push({
+        id: `${id}`,
+        name: `${file}: ${name}`,
+        status,
+        timeSpentMs: time,
+        failureMessage: failure?.reason,
+      });
     }
     writeFileSync(COSTS, JSON.stringify(costs));
     return { status: 'complete', tests, mutantCoverage };
@@ -80,7 +91,8 @@ class Runner {
   async mutantRun({ activeMutant, testFilter }) {
     if (activeMutant.id % SAMPLE) return { status: 'error', errorMessage: 'Not in the sample.' };
     const costs = (this.costs ??= JSON.parse(readFileSync(COSTS, 'utf8')));
-    const isNear = (id) => activeMutant.fileName.includes(`${sep}${costs[id].folder}${sep}`);
+    const folderOf = (id) => costs[id].file.split('/')[1];
+    const isNear = (id) => activeMutant.fileName.includes(`src${sep}${folderOf(id)}${sep}`);
     const weight = (id) => costs[id].time * (isNear(id) ? NEAR : 1);
     const ids = (testFilter ?? Object.keys(costs)).toSorted((a, b) => weight(a) - weight(b));
     let loaded;
@@ -93,11 +105,11 @@ class Runner {
     for (const [done, id] of ids.entries()) {
       if (spent > PATIENCE) break;
       spent += weight(id);
-      const failure = await this.run(loaded, id, costs[id]);
+      const failure = await this.run(loaded, costs[id]);
       if (!failure) continue;
       await this.retire(loaded);
       // An earlier mutant may have spoilt the process. Stryker then tries again in a new one.
-      if (await this.run(this.program.unchanged(), id, costs[id])) process.exit(1);
+      if (await this.run(this.program.unchanged(), costs[id])) process.exit(1);
       return { ...failure, killedBy: [id], failureMessage: failure.reason, nrOfTests: done + 1 };
     }
     return { status: 'survived', nrOfTests: ids.length };
