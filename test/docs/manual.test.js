@@ -71,3 +71,11 @@ it('names every export and error code in the API page', async () => {
   const codes = read('src/errors.ts').match(/(?<=\| ')[A-Z_]+/g);
   expect([...exported, ...codes].filter((name) => !read('docs/api.md').includes(name))).toEqual([]);
 });
+
+it('names only files that exist in the architecture page', () => {
+  const paths = read('docs/architecture.md').match(/(?<=`)[\w/.-]+\/[\w.-]+\.[jt]s(?=`)/g);
+  const exists = (path) =>
+    ['.', 'src', 'tools/src/check'].some((folder) => existsSync(join(ROOT, folder, path)));
+  expect(paths.length).toBeGreaterThan(30);
+  expect(paths.filter((path) => !exists(path))).toEqual([]);
+});

@@ -75,3 +75,15 @@ it.each(KINDS)('names the place of a %s server that is not there', async (kind) 
     [expect.stringMatching(`${port}" failed: connect ECONNREFUSED`)],
   ]);
 });
+
+it('says in plain words that an ioredis client has no connection', async () => {
+  const { Redis } = require('ioredis');
+  const options = { host: '127.0.0.1', port: await freePort(), retryStrategy: null };
+  const client = new Redis({ ...options, lazyConnect: true, enableOfflineQueue: false });
+  const f = wrap(open('redis', client));
+  expect([await f(), f.errors]).toEqual([
+    1,
+    [expect.stringMatching(/Redis store failed: the connection was lost$/)],
+  ]);
+  client.disconnect();
+});
