@@ -75,7 +75,13 @@ function overriding(
     clear,
     delete: (...args: unknown[]) =>
       after(allOf([...deleteInBases(args), own.delete(...args)]), (all) => all.includes(true)),
-    refresh: (...args: unknown[]) => after(allOf(deleteInBases(args)), () => own.refresh(...args)),
+    refresh(...args: unknown[]) {
+      const deleted = allOf(deleteInBases(args));
+      if (!(deleted instanceof Promise)) return own.refresh(...args);
+      // It must take its key, and its place among other changes, now. A call of `super` waits for the deletes by itself.
+      const refreshed = new Promise((resolve) => resolve(own.refresh(...args)));
+      return Promise.all([refreshed, deleted]).then(([value]) => value);
+    },
     // The test is written for this member's values, so the others lose all theirs.
     deleteIf: (test: Parameters<Handle['deleteIf']>[0]) => {
       if (members[0].definition.options.store) return own.deleteIf(test);

@@ -57,7 +57,7 @@ export class StoredKeys {
       return text === undefined ? undefined : sha256(this.prefix + text);
     } catch (error) {
       // With its shared parts written out, the key is longer than a string can be.
-      if (error instanceof RangeError && /string length/i.test(error.message)) return undefined;
+      if (error instanceof RangeError && error.message.includes('string length')) return undefined;
       throw error;
     }
   }

@@ -637,6 +637,41 @@ export function contract({ newDatabase, settle, isServer = false, isCluster = fa
     );
   });
 
+  describe('a refresh of a member that overrides a stored one', () => {
+    let member, cache;
+
+    beforeEach(async () => {
+      const [store, next] = [open(), counter()];
+      const define = (prototype, name, value) => {
+        const options = { store, name, version: 1, context: () => 0 };
+        return Object.defineProperty(prototype, 'm', cached(options)(prototype, 'm', { value }));
+      };
+      const base = define({}, 'base', async ({ id }) => `${id} v${next()}`);
+      const derived = define(Object.create(base), 'derived', async function (user) {
+        return base.m.call(this, user);
+      });
+      const instance = Object.create(derived);
+      [member, cache] = [(user) => instance.m(user), cacheOf(instance, 'm')];
+      await member({ id: 1 });
+    });
+
+    it('runs both again, for its arguments as they were', async () => {
+      const user = { id: 1 };
+      const refreshed = cache.refresh(user);
+      if (isServer) user.id = 2;
+      expect([await refreshed, await member({ id: 1 })]).toEqual(['1 v2', '1 v2']);
+    });
+
+    it.each([
+      ['set', () => cache.set([{ id: 1 }], 'given'), 'given'],
+      ['delete', () => cache.delete({ id: 1 }), undefined],
+      ['clear', () => cache.clear(), undefined],
+    ])('does not undo a later %s', async (_, change, kept) => {
+      await Promise.all([cache.refresh({ id: 1 }), change()]);
+      expect(await cache.peek({ id: 1 })).toBe(kept);
+    });
+  });
+
   it('goes on without a closed store, and fails calls to a closed cache', async () => {
     const store = open();
     const f = wrap(counting(), { store });
