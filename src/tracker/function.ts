@@ -1,6 +1,7 @@
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import type { Definition, Fn } from '../load/definition.js';
+import type { Maybe } from '../maybe.js';
 import { aSyncFunction, invalid } from '../options.js';
 import { Causes } from './causes.js';
 import type { Frame } from './context.js';
@@ -15,6 +16,7 @@ export function areTags(tags: unknown): tags is string[] {
 
 /** A tracker's part in one function, wherever its entries are. */
 export abstract class TrackedFunction {
+  /** The frame for the next call of the function. */
   next: Frame | undefined = undefined;
   /** Calls the function in the frame `next`, which serves one call. */
   readonly run: Fn;
@@ -46,6 +48,16 @@ export abstract class TrackedFunction {
     };
   }
 
+  /** To be called when a caller joins. Gives a way to make its call again. */
+  abstract repeater(backend: object, call: Call): () => unknown;
+
+  /** Learns of other processes' invalidations, before a call joins. */
+  abstract beforeJoin(): Maybe<unknown>;
+
+  /** Gives false, and may report why, if a valid result cannot be stored. */
+  abstract canStore(trace: Trace): boolean;
+
+  /** True if its tags depend on its result. */
   get hasLateTags(): boolean {
     return typeof this.tags === 'function';
   }

@@ -8,7 +8,7 @@ import { RUN } from '../memoize/call-stack.js';
 import type { MemoryBackend } from '../memoize/memory-backend.js';
 import { TrackedFunction } from './function.js';
 import { nameOf, newName, type Name } from './names.js';
-import { Recording, type RecordedFunction } from './recording.js';
+import { Recording } from './recording.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
 interface CacheOrigin extends Origin {
@@ -17,7 +17,7 @@ interface CacheOrigin extends Origin {
 }
 
 /** A tracked function whose entries are in this process's memory. */
-export class MemoryTracking extends TrackedFunction implements Tracking, RecordedFunction {
+export class MemoryTracking extends TrackedFunction implements Tracking {
   private readonly origin = this.newOrigin(undefined);
   /** Those of the caches of instances and scopes, and of their groups. Backends are reused, and so name nothing. */
   private readonly origins = new WeakMap<object, CacheOrigin>();

@@ -6,7 +6,7 @@ import { after, allOf, attempt, type Maybe } from '../maybe.js';
 import { TrackedFunction } from './function.js';
 import { dependOn, flatten, recordOf, type StoredRecord } from './record.js';
 import type { Recorder } from './recorder.js';
-import { Recording, type RecordedFunction } from './recording.js';
+import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
 import type { SharedRead, LogMirror } from './log-mirror.js';
 import { Flag, Trace, type Origin } from './trace.js';
@@ -34,7 +34,7 @@ export interface Lookup {
 }
 
 /** A tracked function whose entries are in the tracker's store. src/store also calls its methods that are not in `Tracking`. */
-export class StoreTracking extends TrackedFunction implements Tracking, RecordedFunction {
+export class StoreTracking extends TrackedFunction implements Tracking {
   readonly needsVisit = false;
   readonly mirror: LogMirror;
   /** The logs that its entries are known to depend on. They are polled beside each read. */

@@ -1,31 +1,12 @@
 import type { Traced } from '../cache/slots.js';
 import type { Call } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
-import type { Definition } from '../load/definition.js';
 import type { TrackedRun } from '../load/tracking.js';
 import { after, type Maybe } from '../maybe.js';
 import type { Frame } from './context.js';
-import type { Recorder } from './recorder.js';
+import type { TrackedFunction } from './function.js';
 import { Flag, isForOneTenant, type Trace } from './trace.js';
 import { wasInvalidBy } from './validate.js';
-
-/** What a run needs of its function. */
-export interface RecordedFunction {
-  readonly recorder: Recorder;
-  readonly definition: Definition;
-  /** The frame for the next call of the function. */
-  next: Frame | undefined;
-  /** True if its tags depend on its result. */
-  readonly hasLateTags: boolean;
-  tagsOf(value: unknown, call: Call): readonly string[];
-  /** To be called when a caller joins. Gives a way to make its call again. */
-  repeater(backend: object, call: Call): () => unknown;
-  /** Learns of other processes' invalidations, before a call joins. */
-  beforeJoin(): Maybe<unknown>;
-  /** Gives false, and may report why, if a valid result cannot be stored. */
-  canStore(trace: Trace): boolean;
-  reportUnstored(problem: string): void;
-}
 
 /** Records what one run reads, and decides who may have its result. */
 export class Recording implements TrackedRun {
@@ -41,7 +22,7 @@ export class Recording implements TrackedRun {
    * @param exposed What its callers read. For a stored function, that adds the entry's own key.
    */
   constructor(
-    private readonly recorded: RecordedFunction,
+    private readonly recorded: TrackedFunction,
     private readonly backend: object,
     private readonly call: Call,
     purpose: Purpose,

@@ -40,10 +40,10 @@ export function settingsFor(
 
 interface Session<Client> extends PendingClient<Client> {
   client?: Client;
-  inFlight?: number;
+  inFlight: number;
   /** How many of its sockets are known to be open, and when it was last used. */
-  open?: number;
-  usedAt?: number;
+  open: number;
+  usedAt: number;
 }
 
 /**
@@ -92,10 +92,7 @@ export class ServerConnection<Client> {
       // Loading a driver takes a while, which must not count against the server.
       const session = this.session ?? this.connect();
       let giveUp: NodeJS.Timeout | undefined;
-      const rank = Math.min(
-        (session.inFlight = (session.inFlight ?? 0) + 1),
-        this.settings.sockets,
-      );
+      const rank = Math.min(++session.inFlight, this.settings.sockets);
       let extensions = this.mayOpenSocket(session, rank) ? DEADLINES_TO_CONNECT - 1 : 0;
       const request = {
         expire: (): boolean => {
@@ -108,7 +105,7 @@ export class ServerConnection<Client> {
         },
       };
       const isInTime = (): boolean => {
-        (session.inFlight as number)--;
+        session.inFlight--;
         if (this.deadlines.remove(request)) return true;
         clearTimeout(giveUp);
         this.overdue--;
@@ -120,7 +117,7 @@ export class ServerConnection<Client> {
       this.deadlines.add(request);
       answer.then(
         (result) => {
-          session.open = Math.max(session.open ?? 0, rank);
+          session.open = Math.max(session.open, rank);
           if (!isInTime()) return onLate?.();
           this.isSilent = false;
           resolve(result);
@@ -169,17 +166,17 @@ export class ServerConnection<Client> {
   private mayOpenSocket(session: Session<Client>, rank: number): boolean {
     if (this.settings.sockets > 1) {
       const now = performance.now();
-      if (now - (session.usedAt ?? now) >= POOL_IDLE_TIME) session.open = 0;
+      if (now - session.usedAt >= POOL_IDLE_TIME) session.open = 0;
       session.usedAt = now;
     }
-    return rank > (session.open ?? 0);
+    return rank > session.open;
   }
 
   private connect(): Session<Client> {
     if (this.isClosed) throw closedStoreError(this.settings.label);
     let session: Session<Client>;
     try {
-      session = this.open(() => this.drop(session));
+      session = { ...this.open(() => this.drop(session)), inFlight: 0, open: 0, usedAt: 0 };
     } catch (error) {
       throw withoutSecrets(error, this.settings.secrets);
     }

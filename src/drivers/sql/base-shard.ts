@@ -62,6 +62,17 @@ export abstract class BaseShard {
       );
   }
 
+  readLive(keys: string[]): Promise<(Row | undefined)[]> {
+    return this.readRows(keys).then((rows) =>
+      rows.map((row) => (row && this.isPlainlyLive(row) ? row : undefined)),
+    );
+  }
+
+  /** Whether a row is live without asking the user's clock. */
+  protected isPlainlyLive(row: Row): boolean {
+    return this.isLive(row, this.spec.hasOwnClock ? Number.MAX_VALUE : undefined);
+  }
+
   /** The entries under the keys themselves, live or not, except those that are too large. */
   protected readRows(keys: string[]): Promise<(Row | undefined)[]> {
     const { connection, dialect } = this.access;

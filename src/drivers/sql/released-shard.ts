@@ -1,6 +1,6 @@
 // A role without CREATE cannot add this release's routines to a database that release 0.1.0 set up.
 // It goes on with that release's, one key at a time, and without side entries or `refresh`.
-import type { Claim, Row, TableSpec } from '../driver.js';
+import type { Claim, TableSpec } from '../driver.js';
 import {
   finite,
   type Fetched,
@@ -42,11 +42,6 @@ export class ReleasedShard extends BaseShard implements Shard {
   constructor(access: Access, digests: string, spec: TableSpec) {
     super(access, spec);
     this.names = releasedNames(digests);
-  }
-
-  async readLive([key]: string[]): Promise<(Row | undefined)[]> {
-    const [row] = await this.readRows([key]);
-    return [row && this.isLive(row) ? row : undefined];
   }
 
   async fetch({ keys: [key], holder, now }: FetchRequest, onLate?: () => void): Promise<Fetched[]> {

@@ -1,4 +1,4 @@
-import { sideKeysFor, type Claim, type HeldLease, type Row, type TableSpec } from '../driver.js';
+import { sideKeysFor, type Claim, type HeldLease, type TableSpec } from '../driver.js';
 import {
   finite,
   MAX_BATCH,
@@ -39,12 +39,6 @@ export class SqlShard extends BaseShard implements Shard {
     this.sideOf = sideKeysFor(spec.version);
   }
 
-  readLive(keys: string[]): Promise<(Row | undefined)[]> {
-    return this.readRows(keys).then((rows) =>
-      rows.map((row) => (row && this.isPlainlyLive(row) ? row : undefined)),
-    );
-  }
-
   async fetch(
     { keys, holder, now, maxBytes }: FetchRequest,
     onLate?: () => void,
@@ -79,10 +73,6 @@ export class SqlShard extends BaseShard implements Shard {
     const [words, list] = answer.split('[');
     // A list names items by their index and a letter. Only `r` ones belong in an answer.
     return [...words.split(' ').filter(Boolean), ...(list?.match(/\d+(?=r)/g) ?? [])];
-  }
-
-  private isPlainlyLive(row: Row): boolean {
-    return this.spec.hasOwnClock ? this.isLive(row, Number.MAX_VALUE) : this.isLive(row);
   }
 
   private take(
