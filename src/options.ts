@@ -86,7 +86,7 @@ export function checkOptions<T extends object>(
   return options as T;
 }
 
-/** Unless the option `needed` is there, refuses any of `users` that is set: it would do nothing. */
+/** Throws if an option in `users` is set while the one that it needs is missing. */
 export function checkNeeds(
   name: string,
   needed: string,

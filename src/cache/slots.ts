@@ -195,7 +195,7 @@ export abstract class Slots {
     this.values = values;
   }
 
-  /** Moves the slots in use to the start of smaller columns. What was in slot n is then in the slot that item n of the result gives. */
+  /** Moves the slots in use to the start of smaller columns. Returns the new number of each old slot. */
   protected closeGaps(): Int32Array {
     const from = [0];
     const to = this.states.map((state, slot) => state && from.push(slot) - 1);

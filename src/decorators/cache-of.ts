@@ -78,7 +78,8 @@ function overriding(
     refresh(...args: unknown[]) {
       const deleted = allOf(deleteInBases(args));
       if (!(deleted instanceof Promise)) return own.refresh(...args);
-      // It must take its key, and its place among other changes, now. A call of `super` waits for the deletes by itself.
+      // The refresh starts now, so that a later change of its arguments or entry comes after it.
+      // Its call of `super` reads the server only after the deletes, as every read does.
       const refreshed = new Promise((resolve) => resolve(own.refresh(...args)));
       return Promise.all([refreshed, deleted]).then(([value]) => value);
     },

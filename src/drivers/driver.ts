@@ -1,6 +1,6 @@
 // The contract between the stored tier and a database. src/store decides what to store and when. A
-// driver makes each operation atomic, with the fencing and eviction that belong to it. An embedded database answers synchronously, and a server
-// with promises.
+// driver makes each operation atomic, with the fencing and eviction that belong to it. An embedded
+// database answers synchronously, and a server with promises.
 import { hash } from 'node:crypto';
 import { MemokitError } from '../errors.js';
 import type { Maybe } from '../maybe.js';

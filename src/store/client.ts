@@ -184,7 +184,7 @@ export class StoreClient {
     value: unknown,
     args: Args,
     promised: boolean,
-    fence: WriteConditions,
+    conditions: WriteConditions,
   ): Write | undefined {
     const { config } = this.definition;
     if (!this.definition.wants(value, args)) return undefined;
@@ -196,7 +196,7 @@ export class StoreClient {
     if (!encoded) return undefined;
     // Spreading these objects took a tenth of the time of a miss.
     const { codec, text, checksum } = encoded;
-    const { ticket, holder, overrides } = fence;
+    const { ticket, holder, overrides } = conditions;
     const now = this.now();
     return { codec, text, checksum, promised, weight, now, ttl, grace, ticket, holder, overrides };
   }

@@ -122,12 +122,12 @@ export class StoredEntries implements Counts {
     call: StoredCall,
     value: unknown,
     promised: boolean,
-    fence: WriteConditions,
+    conditions: WriteConditions,
     tracked?: TrackedRun,
   ): Maybe<Saved> {
     const { client } = this;
     const key = call.key as string;
-    const entry = this.sealed(client.prepare(value, call.args, promised, fence), tracked);
+    const entry = this.sealed(client.prepare(value, call.args, promised, conditions), tracked);
     // This run was invalidated, but another process's result could be stored. So the lease is not waived.
     if (!entry && tracked?.trace.wasInvalidated()) return 'failed';
     if (!entry && !this.config.grace) return 'unwanted';
@@ -159,8 +159,8 @@ export class StoredEntries implements Counts {
   ): Maybe<void> {
     const { client, memory } = this;
     const key = call.key as string;
-    const fence = { ticket, holder: undefined, overrides: true };
-    const entry = this.sealed(client.prepare(value, call.args, promised, fence), tracked);
+    const conditions = { ticket, holder: undefined, overrides: true };
+    const entry = this.sealed(client.prepare(value, call.args, promised, conditions), tracked);
     const now = client.now();
     const remove = (isOutdated: boolean): unknown => isOutdated || client.table.delete(key, now);
     const changed = this.change<unknown>(key, () =>

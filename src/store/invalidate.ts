@@ -40,8 +40,8 @@ function changeTo(
 ): () => Maybe<unknown> {
   const { client, entries } = backend;
   try {
-    const fence = { ticket: undefined, holder: undefined, overrides: true };
-    const entry = client.prepare(value, call.args, entries.returnsPromises, fence);
+    const conditions = { ticket: undefined, holder: undefined, overrides: true };
+    const entry = client.prepare(value, call.args, entries.returnsPromises, conditions);
     if (!entry) return () => deleteKey(backend, key);
     const write = (sealed: Write): Maybe<unknown> =>
       entries.change(key, () => entries.write(key, sealed));

@@ -93,13 +93,21 @@ export class Lease implements Reservation {
     if (ticket === undefined) return undefined;
     if (this.purpose === Purpose.Refresh)
       return this.entries.replace(this.call, value, promised, ticket, tracked);
-    const fence = { ticket, holder: this.held?.holder, overrides: this.purpose === Purpose.Set };
-    const save = (): Maybe<Saved> => this.entries.save(this.call, value, promised, fence, tracked);
-    return after(fence.overrides ? this.entries.invalidating(this.id, save) : save(), (saved) => {
-      this.isWaived = saved === 'unwanted';
-      // A write ends the lease too.
-      if (saved === 'written') this.stopRenewing();
-    });
+    const conditions = {
+      ticket,
+      holder: this.held?.holder,
+      overrides: this.purpose === Purpose.Set,
+    };
+    const save = (): Maybe<Saved> =>
+      this.entries.save(this.call, value, promised, conditions, tracked);
+    return after(
+      conditions.overrides ? this.entries.invalidating(this.id, save) : save(),
+      (saved) => {
+        this.isWaived = saved === 'unwanted';
+        // A write ends the lease too.
+        if (saved === 'written') this.stopRenewing();
+      },
+    );
   }
 
   /** Gives back the lease, now or as soon as it is granted. */

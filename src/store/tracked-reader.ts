@@ -75,10 +75,10 @@ export class TrackedReader {
       const now = client.now();
       const lag = client.isServerTimed ? this.tracking.lag : 0;
       const ttl = found.expiresAt - (client.isServerTimed ? (row.now as number) : now) - lag;
-      const fence = { ticket, holder: undefined, overrides: false, renews: true };
+      const conditions = { ticket, holder: undefined, overrides: false, renews: true };
       const facts = { promised: row.promised, weight, now, ttl, grace: config.grace };
       const entry = withRecord(splitRecord(row)[1], record);
-      if (ttl > 0) return table.write(key, { ...entry, ...fence, ...facts });
+      if (ttl > 0) return table.write(key, { ...entry, ...conditions, ...facts });
     };
     renewing.add(key);
     const renewed = attempt(

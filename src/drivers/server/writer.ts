@@ -119,7 +119,8 @@ export class ShardWriter {
       );
       total.evictions += round.evictions;
       total.expirations += round.expirations;
-      [total.next, total.hasMore] = [round.next, round.hasMore];
+      total.next = round.next;
+      total.hasMore = round.hasMore;
     }
     return total;
   }

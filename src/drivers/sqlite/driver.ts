@@ -299,7 +299,8 @@ export class SqliteTable implements Table {
     const row = this.db.get<Stored>(sql, this.id, storedUnder, this.spec.version);
     if (!row) return undefined;
     const [codec, checksum, text, flags, storedAt, expiry] = row;
-    const [promised, ticket] = [flags % 2 === 1, Math.floor(flags / 2)];
+    const promised = flags % 2 === 1;
+    const ticket = Math.floor(flags / 2);
     const expiresAt = expiry ?? Infinity;
     return { storedUnder, codec, checksum, text, promised, ticket, storedAt, expiresAt };
   }
