@@ -100,17 +100,18 @@ export function hitPacked(cell: Cell, tokens: Tokens, definition: Definition): u
 
 /** Moves the content of a small, idle `lru` cache into `cell`, and leaves the cache as new. */
 export function pack(cell: Cell, { engine, definition }: MemoryBackend): void {
-  const { hits, misses, evictions, expirations, states, queue } = engine;
+  const { hits, misses, evictions, expirations, queue } = engine;
   const stride = strideOf(definition);
   const items = new Array<unknown>(engine.size * stride);
   for (let at = 0; at < items.length; at += stride) {
     const slot = queue?.victim() ?? 0;
     const tokens = engine.keyAt(slot);
+    // Each `remove` may move the other entries to smaller columns, so no column is kept.
     items[at] = tokens.length > 1 ? tokens : tokens.length ? tokens[0] : NO_ARGS;
     items[at + Item.Value] = engine.values[slot];
-    items[at + Item.State] = states[slot] | (tokens.length > 1 ? LISTED : 0);
+    items[at + Item.State] = engine.stateAt(slot) | (tokens.length > 1 ? LISTED : 0);
     if (stride > Item.Deadline) {
-      items[at + Item.Deadline] = states[slot] & State.Timed ? engine.deadlines[slot] : Infinity;
+      items[at + Item.Deadline] = engine.expiresAt(slot);
       items[at + Item.Weight] = engine.weight && engine.weights[slot];
     }
     engine.remove(slot, undefined, -Infinity);

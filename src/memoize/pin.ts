@@ -124,7 +124,9 @@ export class Pin implements Reservation {
   end(mayNeedCopy?: boolean): void {
     const { engine } = this.cache;
     const slot = this.id;
-    if (mayNeedCopy && slot !== 0) this.formerKey = engine.keyAt(slot);
+    // After a `clear`, the slot may be another key's.
+    if (mayNeedCopy && slot !== 0 && this.epoch >= engine.clearedAt)
+      this.formerKey = engine.keyAt(slot);
     const isVacant = slot !== 0 && this.isPinned && engine.unpin(slot, this.epoch);
     this.id = 0;
     try {

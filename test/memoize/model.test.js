@@ -4,7 +4,7 @@ import { CacheMap, memoize } from '../../src/index.js';
 import { assertWhole } from '../support/invariants.js';
 import { Model } from '../support/model.js';
 import { POLICIES } from '../support/policies.js';
-import { fakeClock, settle } from '../support/tools.js';
+import { fakeClock, settle, upTo } from '../support/tools.js';
 
 const instances = [new (class A {})(), new (class B {})()];
 const large = () => [instances[0], new Uint8Array(300), ...Array(60).fill('a text that is long')];
@@ -65,6 +65,23 @@ const steps = (...kinds) =>
     ),
     { maxLength: 120, size: 'max' },
   );
+/** So many keys at once make a cache grow to where it later shrinks, and moves its entries. */
+const BURST = 1100;
+/** Puts a burst, and later perhaps a delete of most of its keys, among some steps. */
+const withBurst = (actions) =>
+  fc
+    .tuple(actions, actions, fc.boolean(), actions)
+    .map(([before, between, thins, after]) => [
+      ...before.slice(0, 20),
+      ['burst', 0],
+      ...between.slice(0, 6),
+      ...(thins ? [['thin', 0]] : []),
+      ...after.slice(0, 20),
+    ]);
+const SIZES = [
+  ['on a few keys', (actions) => actions, 120],
+  ['through a burst', withBurst, 40],
+];
 const COMMON = [
   ['call', 24],
   ['set', 5],
@@ -78,52 +95,60 @@ const COMMON = [
 const byValue = (a, b) => a[0] - b[0];
 
 /** Options for the real cache, its model, and a check that the two have reported the same. */
-function pair(policy, given) {
+function pair(policy, given, listens = true) {
   const left = [];
   const options = {
     ...given,
     weigh: given.maxWeight && ((value) => value % 6),
     clock: fakeClock(),
-    onEvict: (value, reason) => left.push([value, reason]),
+    onEvict: listens ? (value, reason) => left.push([value, reason]) : undefined,
   };
   // Where the order is the policy's own affair, the model evicts what the real cache did.
-  const victim = (entries) =>
-    left
-      .filter(([, reason]) => reason === 'size' || reason === 'expired')
-      .map(([value]) => entries.find((entry) => entry.value === value))
-      .find(Boolean);
+  const victim = (entries) => {
+    const byValue = new Map(entries.map((entry) => [entry.value, entry]));
+    const isVictim = ([value, reason]) => byValue.has(value) && /size|expired/.test(reason);
+    return byValue.get(left.find(isVictim)?.[0]);
+  };
   const model = new Model({ ...options, policy, victim });
   const compare = (cache) => {
     expect(cache.info()).toEqual(model.info());
-    expect(left.splice(0).sort(byValue)).toEqual(model.left.splice(0).sort(byValue));
+    const expected = model.left.splice(0).sort(byValue);
+    expect(left.splice(0).sort(byValue).join()).toBe(listens ? expected.join() : '');
+    // Without `onEvict`, the model cannot follow a choice among equal deadlines. So no two are equal.
+    if (!listens) options.clock.advance(1 / 1024);
   };
   return [{ ...options, policy: POLICIES[policy] }, model, compare];
 }
 
 describe.each(Object.keys(POLICIES))('with %s', (policy) => {
-  it('a memoized function does what the model does', async () => {
+  it.each(SIZES)('a memoized function does what the model does, %s', async (_, shape, numRuns) => {
     const variants = fc.record({
       cacheIf: maybe(fc.constant((value) => value % 5 !== 0)),
       context: fc.boolean(),
       async: fc.boolean(),
       scoped: fc.boolean(),
       length: fc.nat(3),
+      // With `onEvict`, a miss takes no short cut and a scope's cache is never packed.
+      listens: ['lru', 'fifo'].includes(policy) ? fc.boolean() : fc.constant(true),
     });
     const actions = steps(...COMMON, ['throw', 2], ['refresh', 3], ['deleteIf', 1], ['switch', 2]);
     const property = fc.asyncProperty(
       bounds,
       variants,
-      actions,
-      async (given, variant, actions) => {
-        const [options, model, compare] = pair(policy, { ...given, cacheIf: variant.cacheIf });
+      shape(actions),
+      async (given, { cacheIf, listens, ...variant }, actions) => {
+        const [options, model, compare] = pair(policy, { ...given, cacheIf }, listens);
         let next = 0;
         let tenant = 0;
         let fails = false;
-        const produce = () => {
+        const produce = ([kind, value]) => {
           if (fails) throw new Error('failed');
-          return next;
+          if (kind !== 'burst') return next;
+          // A synchronous function has many runs at once only by recursion.
+          if (!variant.async && value > next) f(kind, value - 1);
+          return value;
         };
-        const fn = variant.async ? async () => produce() : () => produce();
+        const fn = variant.async ? async (...args) => produce(args) : (...args) => produce(args);
         Object.defineProperty(fn, 'length', { value: variant.length });
         const owner = {};
         const f = memoize(fn, {
@@ -143,6 +168,16 @@ describe.each(Object.keys(POLICIES))('with %s', (policy) => {
             const hit = model.get(id);
             if (!hit && !fails) model.set(id, next, args);
             expect(got).toBe(hit?.value ?? (fails ? 'failed' : next));
+          } else if (action === 'burst') {
+            // The stack holds fewer levels of a function with a scope.
+            const values = upTo(variant.scoped && !variant.async ? 700 : BURST).map(
+              (n) => next + n,
+            );
+            const called = variant.async ? values : values.slice(-1);
+            await Promise.all(called.map((value) => f('burst', value)));
+            model.counts.misses += values.length;
+            for (const value of values) model.set(`${tenant} of ${value}`, value, ['burst', value]);
+            next += values.length;
           } else if (action === 'refresh') {
             expect(await cache.refresh(...args)).toBe(next);
             model.counts.misses++;
@@ -156,8 +191,8 @@ describe.each(Object.keys(POLICIES))('with %s', (policy) => {
             expect(cache.peek(...args)).toBe(model.peek(id));
             expect(cache.has(...args)).toBe(model.peek(id) !== undefined);
           } else if (action === 'delete') expect(cache.delete(...args)).toBe(model.delete(id));
-          else if (action === 'deleteIf') {
-            const test = (value) => value % 3 === 0;
+          else if (action === 'deleteIf' || action === 'thin') {
+            const test = (value) => (action === 'thin' ? value % 200 !== 1 : value % 3 === 0);
             expect(cache.deleteIf(test)).toBe(model.deleteIf(test));
           } else if (action === 'wait') options.clock.advance(number % 5);
           else if (action === 'switch') tenant = variant.context ? 1 - tenant : 0;
@@ -173,11 +208,11 @@ describe.each(Object.keys(POLICIES))('with %s', (policy) => {
         );
       },
     );
-    await fc.assert(property, { numRuns: 400 });
+    await fc.assert(property, { numRuns: policy === 'lru' ? 6 * numRuns : numRuns });
   });
 
-  it('a CacheMap does what the model does', () => {
-    const property = fc.property(bounds, steps(...COMMON), (given, actions) => {
+  it.each(SIZES)('a CacheMap does what the model does, %s', (_, shape, numRuns) => {
+    const property = fc.property(bounds, shape(steps(...COMMON)), (given, actions) => {
       const [options, model, compare] = pair(policy, given);
       const map = new CacheMap(options);
       let next = 0;
@@ -192,6 +227,14 @@ describe.each(Object.keys(POLICIES))('with %s', (policy) => {
         } else if (action === 'set') {
           map.set(key, next);
           model.set(id, next, key);
+        } else if (action === 'burst') {
+          for (const value of upTo(BURST).map(() => next++)) {
+            map.set(-value, value);
+            model.set(-value, value, -value);
+          }
+        } else if (action === 'thin') {
+          for (const { key } of model.entries.filter(({ id }) => id < 0 && id % 200))
+            expect(map.delete(key)).toBe(model.delete(key));
         } else if (action === 'wait') options.clock.advance(id % 5);
         else expect(map[action](key)).toEqual(model[action](id));
 
@@ -200,6 +243,6 @@ describe.each(Object.keys(POLICIES))('with %s', (policy) => {
         expect([...map]).toEqual(model.live().map((entry) => [entry.key, entry.value]));
       }
     });
-    fc.assert(property, { numRuns: 200 });
+    fc.assert(property, { numRuns });
   });
 });

@@ -104,3 +104,25 @@ it('keeps no engine for an owner with one entry', () => {
   );
   expect(parseFloat(bytes)).toBeLessThan(600);
 });
+
+it('answers with its values after a burst of runs', async () => {
+  const request = {};
+  const user = memoize(async (id) => `user ${id}`, { scope: () => request, maxSize: 5 });
+  await Promise.all(Array.from({ length: 1100 }, (_, id) => user(id)));
+  expect(await Promise.all([1096, 1099].map((id) => user(id)))).toEqual(['user 1096', 'user 1099']);
+  expect(user.cache.of(request).info().hits).toBe(2);
+});
+
+it('lets entries expire after a deep recursion', () => {
+  let [now, rate] = [0, 1];
+  const owner = {};
+  const total = memoize((day) => (day ? total(day - 1) + rate : 0), {
+    scope: () => owner,
+    ttl: '1s',
+    clock: () => now,
+    cacheIf: (_, day) => day % 300 === 0,
+  });
+  total(900);
+  [now, rate] = [1000, 2];
+  expect(total(600)).toBe(1200);
+});
