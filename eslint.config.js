@@ -15,7 +15,7 @@ const FAST_PATHS = ['src/memoize/{fast-paths,cell}.ts', 'src/decorators/replacem
 const ARRAYS = '/^(states|values|deadlines|weights)$/';
 
 export default defineConfig(
-  { ignores: ['**/dist', 'tools/docs', 'test/runtimes/conda', 'build', 'coverage'] },
+  { ignores: ['**/dist', 'tools/docs', 'test/runtimes/conda', '**/build', 'coverage'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs}'], languageOptions: { globals: { ...globals.node, gc: 'readonly' } } },
   {
@@ -23,7 +23,7 @@ export default defineConfig(
     extends: [ts.configs.recommendedTypeChecked],
     languageOptions: {
       parserOptions: {
-        project: ['tsconfig.json', 'tsconfig.programs.json', 'tools/tsconfig.json'],
+        project: ['tsconfig.json', 'tsconfig.programs.json', '{bench,tools}/tsconfig.json'],
       },
     },
     rules: {

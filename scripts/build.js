@@ -1,40 +1,32 @@
 // Builds dist/esm, which Node and bundlers load, and dist/cjs, for loaders such as Jest's that
 // cannot require() an ES module. With --if-stale, it does nothing if no source is newer than the build.
-import { execFile } from 'node:child_process';
-import { readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { promisify } from 'node:util';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
 import { bundle } from './bundle.js';
+import { compile, isOlder } from './steps.js';
 
 const LAST_WRITTEN = 'dist/cjs/package.json';
 
-const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const compile = (...flags) =>
-  promisify(execFile)(process.execPath, [tsc, ...flags]).catch(({ stdout, message }) => {
-    console.error(stdout || message);
-    process.exit(1);
+/** devalue is only an ES module, which Jest and Node before 22.12 cannot load synchronously. */
+function includeDevalue(folder) {
+  const file = `${folder}/store/load-devalue.cjs`;
+  const licence = readFileSync('node_modules/devalue/LICENSE', 'utf8');
+  return build({
+    entryPoints: [file],
+    outfile: file,
+    allowOverwrite: true,
+    bundle: true,
+    platform: 'node',
+    banner: { js: `/*! This file includes devalue.\n\n${licence}*/` },
   });
-const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+}
 
-const sources = ['src', 'scripts'].flatMap((folder) =>
-  readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
-);
-const isStale = sources.some((path) => changedAt(path) >= changedAt(LAST_WRITTEN));
-
-if (isStale || !process.argv.includes('--if-stale')) {
+if (!process.argv.includes('--if-stale') || isOlder(LAST_WRITTEN, ['src', 'scripts'])) {
   rmSync('dist', { recursive: true, force: true });
   await Promise.all([
     compile().then(() => bundle('dist/esm')),
-    // The other pass checks the types.
-    compile(
-      '--noCheck',
-      '--module',
-      'commonjs',
-      '--moduleResolution',
-      'bundler',
-      '--outDir',
-      'dist/cjs',
-    ),
+    compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs'),
   ]);
+  await Promise.all(['dist/esm', 'dist/cjs'].map(includeDevalue));
   writeFileSync(LAST_WRITTEN, '{ "type": "commonjs", "sideEffects": ["./testing/*.js"] }\n');
 }

@@ -1,10 +1,7 @@
 // Compiles the tools, and copies the manual for the package.
-import { execFileSync } from 'node:child_process';
 import { cpSync, rmSync } from 'node:fs';
-import { createRequire } from 'node:module';
-
-const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+import { compile } from '../scripts/steps.js';
 
 for (const folder of ['dist', 'docs']) rmSync(folder, { recursive: true, force: true });
-execFileSync(process.execPath, [tsc], { stdio: 'inherit' });
+await compile();
 cpSync('../docs', 'docs', { recursive: true });

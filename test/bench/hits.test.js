@@ -44,7 +44,7 @@ function replay(files, ...flags) {
     folder,
     ...spawnSync(
       process.execPath,
-      [join(ROOT, 'build/bench/hits/main.js'), '.', ...flags],
+      [join(ROOT, 'bench/build/hits/main.js'), '.', ...flags],
       options,
     ),
   };

@@ -2,6 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { basename, join } from 'node:path';
+import { IS_ALL, requireIntegration } from '../support/programs.js';
 import { ROOT } from '../support/tools.js';
 
 const require = createRequire(import.meta.url);
@@ -17,8 +18,11 @@ export const COMPILERS = {
       target: 'es2022',
       tsconfigRaw: { compilerOptions: { experimentalDecorators } },
     }).code,
+};
+
+const OTHERS = {
   swc: (source, legacyDecorator) =>
-    require('@swc/core').transformSync(source, {
+    requireIntegration('@swc/core').transformSync(source, {
       swcrc: false,
       jsc: {
         target: 'es2022',
@@ -27,8 +31,8 @@ export const COMPILERS = {
       },
     }).code,
   Babel: (source, isLegacy) =>
-    require('@babel/core').transformSync(source, {
-      cwd: ROOT,
+    requireIntegration('@babel/core').transformSync(source, {
+      cwd: join(ROOT, 'test/integration'),
       filename: 'source.ts',
       presets: ['@babel/preset-typescript'],
       plugins: [
@@ -36,6 +40,8 @@ export const COMPILERS = {
       ],
     }).code,
 };
+
+if (IS_ALL) Object.assign(COMPILERS, OTHERS);
 
 /** Each compiler with each protocol. */
 export const BUILDS = Object.keys(COMPILERS).flatMap((compiler) => [
@@ -46,7 +52,13 @@ export const BUILDS = Object.keys(COMPILERS).flatMap((compiler) => [
 /** @param name A TypeScript file, relative to this folder and without its extension. */
 export function load(name, compiler, protocol) {
   const source = readFileSync(new URL(`${name}.ts`, import.meta.url), 'utf8');
-  const file = join(ROOT, 'build/test', `${basename(name)}-${compiler}-${protocol}.js`);
+  const file = join(
+    import.meta.dirname,
+    name,
+    '../build',
+    `${basename(name)}-${compiler}-${protocol}.js`,
+  );
+  // Beside its source, where it finds the same packages.
   mkdirSync(join(file, '..'), { recursive: true });
   writeFileSync(file, COMPILERS[compiler](source, protocol === 'experimental'));
   return require(file);

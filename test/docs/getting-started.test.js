@@ -4,7 +4,7 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { temporaryFolder } from '../support/processes.js';
-import { isInstalled } from '../support/programs.js';
+import { IS_ALL, isInstalled } from '../support/programs.js';
 import { RedisServer } from '../support/servers.js';
 import { ROOT } from '../support/tools.js';
 
@@ -49,6 +49,7 @@ it('has a step for every program', () => {
 for (const step of STEPS) {
   const [title] = step.split('\n');
   const needsRedis = step.includes('memokit/redis');
+  if (needsRedis && !IS_ALL) continue;
 
   it.skipIf(needsRedis && !isInstalled(...RedisServer.needs))(title, async () => {
     const cwd = newProject();

@@ -1,5 +1,5 @@
 import { beforeEach, expect, it, vi } from 'vitest';
-import { loadRecipe } from '../frameworks/recipes.js';
+import { loadRecipe } from '../support/recipes.js';
 import { counter, upTo } from '../support/tools.js';
 
 const wait = (time) => vi.advanceTimersByTimeAsync(time);

@@ -212,7 +212,9 @@ onServer(RedisServer, WAYS_IN, (server) => {
     ]).toEqual([1, 2, 2, 0, undefined, []]);
   });
 
-  const oldest = hasOldest('ioredis') ? ['a URL and the oldest ioredis'] : [];
+  const oldest = hasOldest('ioredis')
+    ? ['a URL and the oldest ioredis', 'a URL and the oldest node-redis']
+    : [];
   it.each([...oldest, ...WAYS_IN.slice(0, 2)])(
     'uses the database in %s, and never another',
     async (way) => {

@@ -1,6 +1,4 @@
 // What counts as data beyond the language's own types.
-import { Temporal as First } from '@js-temporal/polyfill';
-import { Temporal as Second } from 'temporal-polyfill';
 import { describe, expect, it, vi } from 'vitest';
 import { cacheKey, lfu, memoize } from '../../src/index.js';
 import { counter, upTo } from '../support/tools.js';
@@ -106,27 +104,6 @@ it('compares Headers by content', () => {
   expect([...results, f(headers), f.cache.info().hits]).toEqual(['1', '1', '3', 1]);
   expect([...f.cache.keys()][0][0].get('a')).toBe('1');
   expect(share(Object.create(Headers.prototype), Object.create(Headers.prototype))).toBe(false);
-});
-
-it.each([First, Second])('compares Temporal values by content (%#)', (Temporal) => {
-  const values = () => [
-    Temporal.PlainDate.from('2020-01-01'),
-    Temporal.PlainDate.from('2020-01-01[u-ca=gregory]'),
-    Temporal.PlainDateTime.from('2020-01-01'),
-    Temporal.PlainTime.from('10:00'),
-    Temporal.PlainYearMonth.from('2020-01'),
-    new Temporal.PlainYearMonth(2020, 1, 'iso8601', 5),
-    Temporal.PlainMonthDay.from('01-01'),
-    Temporal.Instant.fromEpochNanoseconds(1n),
-    Temporal.Instant.fromEpochNanoseconds(2n),
-    Temporal.ZonedDateTime.from('2020-01-01[Europe/Paris]'),
-    Temporal.ZonedDateTime.from('2020-01-01[Europe/Rome]'),
-    Temporal.Duration.from({ seconds: 1 }),
-    Temporal.Duration.from({ milliseconds: 1000 }),
-  ];
-  const f = memoize(counter());
-  const numbers = values().map((_, n) => n + 1);
-  expect([...values(), ...values()].map((value) => f(value))).toEqual([...numbers, ...numbers]);
 });
 
 it('compares process.env by content', () => {

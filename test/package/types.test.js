@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { INSTALL, installed, isInstalled } from '../support/programs.js';
+import { INSTALL, installed, IS_ALL, isInstalled } from '../support/programs.js';
 import { ROOT } from '../support/tools.js';
 
 const TSC = 'node_modules/typescript/bin/tsc';
@@ -19,6 +19,7 @@ it("fits the platform's overloaded functions and its Map, under target esnext", 
   expect(check(join(ROOT, TSC), '--ignoreConfig', iterators)).toEqual(['', 0]);
 });
 
-it.skipIf(!isInstalled(installed(TSC), INSTALL))('does so on TypeScript 5.4', () => {
-  expect(check(installed(TSC), '--experimentalDecorators')).toEqual(['', 0]);
-});
+if (IS_ALL)
+  it.skipIf(!isInstalled(installed(TSC), INSTALL))('does so on TypeScript 5.4', () => {
+    expect(check(installed(TSC), '--experimentalDecorators')).toEqual(['', 0]);
+  });

@@ -613,11 +613,12 @@ export function contract({ newDatabase, settle, isServer = false, isCluster = fa
       expect([...results, await f()]).toEqual([1, 1, true, 2, 2, 3]);
     });
 
-    it.skipIf(isCluster)('keeps its hot entries from being evicted from the store', async () => {
-      const f = wrap(counting(), { maxSize: 2, memory: {} });
-      for (const key of 'aabac') await f(key);
-      expect([await f.cache.has('a'), await f.cache.has('b')]).toEqual([true, false]);
-    });
+    if (!isCluster)
+      it('keeps its hot entries from being evicted from the store', async () => {
+        const f = wrap(counting(), { maxSize: 2, memory: {} });
+        for (const key of 'aabac') await f(key);
+        expect([await f.cache.has('a'), await f.cache.has('b')]).toEqual([true, false]);
+      });
   });
 
   it('shares a @cached member between instances by context', async () => {

@@ -1,8 +1,8 @@
-import { transformSync as babel } from '@babel/core';
-import { transformSync as swc } from '@swc/core';
 import { transformSync as esbuild } from 'esbuild';
 import ts from 'typescript';
 import { describe, expect, it, vi } from 'vitest';
+import { IS_ALL, requireIntegration } from '../support/programs.js';
+import { ROOT } from '../support/tools.js';
 import { cached, closing, memoize, sqlite } from './built.js';
 
 /** Runs a script that defines `price`. Vitest would rewrite a function written in this file. */
@@ -16,15 +16,21 @@ function reportsOn(fn, options) {
 }
 
 const REPORT = { code: 'INVALID_OPTION', message: expect.stringMatching(/Give a version/) };
-const plugins = ['@babel/plugin-transform-async-to-generator'];
-const byBabel = (code) => babel(code, { plugins, configFile: false }).code;
-const bySwc = (target) => (code) => swc(code, { jsc: { target }, isModule: false }).code;
+const BABEL = {
+  plugins: ['@babel/plugin-transform-async-to-generator'],
+  configFile: false,
+  cwd: `${ROOT}/test/integration`,
+};
+const byBabel = (code) => requireIntegration('@babel/core').transformSync(code, BABEL).code;
+const bySwc = (target) => (code) =>
+  requireIntegration('@swc/core').transformSync(code, { jsc: { target }, isModule: false }).code;
+const isAtHand = ([name]) => IS_ALL || !/Babel|swc/.test(name);
 const byTsc = (target) => (code) => ts.transpile(code, { target, ignoreDeprecations: '6.0' });
 const minified = (code) => esbuild(code, { minify: true }).code;
 
-it('reports a function that Babel has hollowed out once, and still stores its results', async () => {
+it('reports a function that a compiler has hollowed out once, and still stores its results', async () => {
   const onError = vi.fn();
-  const fn = priceIn(byBabel('async function price(n) { return n * 2; }'));
+  const fn = priceIn('var price = async function () { return fn.apply(this, arguments); };');
   const price = memoize(fn, { store: closing(sqlite(':memory:')), name: 'price', onError });
   expect([await price(10), await price(10), await price(1)]).toEqual([20, 20, 2]);
   expect(price.cache.info().hits).toBe(1);
@@ -53,14 +59,16 @@ it('reports a method once for all instances', () => {
   expect(onError.mock.calls).toMatchObject([[REPORT]]);
 });
 
-describe.each([
-  ['Babel', byBabel],
-  ['swc for ES2016', bySwc('es2016')],
-  ['swc for ES5', bySwc('es5')],
-  ['TypeScript for ES2016', byTsc('es2016')],
-  ['TypeScript for ES5', byTsc('es5')],
-  ['esbuild for ES2016', (code) => esbuild(code, { target: 'es2016' }).code],
-])('after %s', (_, compile) => {
+describe.each(
+  [
+    ['Babel', byBabel],
+    ['swc for ES2016', bySwc('es2016')],
+    ['swc for ES5', bySwc('es5')],
+    ['TypeScript for ES2016', byTsc('es2016')],
+    ['TypeScript for ES5', byTsc('es5')],
+    ['esbuild for ES2016', (code) => esbuild(code, { target: 'es2016' }).code],
+  ].filter(isAtHand),
+)('after %s', (_, compile) => {
   const variants = [compile, (code) => minified(compile(code))];
 
   it.each([
@@ -84,12 +92,14 @@ describe.each([
   });
 });
 
-it.each([
-  ['Babel', byBabel],
-  ['swc', bySwc('es2016')],
-  ['TypeScript', byTsc('es2016')],
-  ['esbuild', (code) => esbuild(code, { target: 'es2016' }).code],
-])('reports an async wrapper that %s has made a generator', (_, compile) => {
+it.each(
+  [
+    ['Babel', byBabel],
+    ['swc', bySwc('es2016')],
+    ['TypeScript', byTsc('es2016')],
+    ['esbuild', (code) => esbuild(code, { target: 'es2016' }).code],
+  ].filter(isAtHand),
+)('reports an async wrapper that %s has made a generator', (_, compile) => {
   const fn = priceIn(compile('var price = async (...args) => await fn(...args);'));
   expect(reportsOn(fn), String(fn)).toMatchObject([REPORT]);
 });

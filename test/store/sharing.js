@@ -61,19 +61,20 @@ export function sharing({ binary = process.execPath, newPlace, crowd, isCluster 
     expect(wrong).toEqual([]);
   });
 
-  it.skipIf(isCluster)("a short script's hits count for the eviction order", async () => {
-    const place = await newPlace();
-    const [[steady], script] = [agents(1), startAgent(binary)];
-    const call = async ({ memoize, open }, place, keys) => {
-      const f = memoize(async (key) => key, { store: await open(place), name: 'f', maxSize: 2 });
-      for (const key of keys) await f(key);
-      return [await f.cache.has('a'), await f.cache.has('b')];
-    };
-    await steady.run(call, place, 'ab');
-    await script.run(call, place, 'a');
-    await script.end();
-    expect(await steady.run(call, place, 'c')).toEqual([true, false]);
-  });
+  if (!isCluster)
+    it("a short script's hits count for the eviction order", async () => {
+      const place = await newPlace();
+      const [[steady], script] = [agents(1), startAgent(binary)];
+      const call = async ({ memoize, open }, place, keys) => {
+        const f = memoize(async (key) => key, { store: await open(place), name: 'f', maxSize: 2 });
+        for (const key of keys) await f(key);
+        return [await f.cache.has('a'), await f.cache.has('b')];
+      };
+      await steady.run(call, place, 'ab');
+      await script.run(call, place, 'a');
+      await script.end();
+      expect(await steady.run(call, place, 'c')).toEqual([true, false]);
+    });
 
   it(`${crowd} processes open a new store at once and hammer it`, async () => {
     const place = await newPlace();

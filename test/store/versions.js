@@ -26,11 +26,12 @@ export function versions({ wrap, begin, pass, isCluster }) {
     expect(all.map(({ fn }) => fn.mock.calls.length)).toEqual([20, 20]);
   });
 
-  it.skipIf(isCluster)('share the bound, and are evicted each by its own use', async () => {
-    const [a, b] = [versioned(1, { maxSize: 3 }), versioned(2, { maxSize: 3 })];
-    for (const call of [() => a(1), () => b(1), () => a(2), () => b(1), () => b(3)]) await call();
-    expect([await peeks([a, b]), (await a.cache.info()).size]).toEqual([[undefined, '2: 1'], 3]);
-  });
+  if (!isCluster)
+    it('share the bound, and are evicted each by its own use', async () => {
+      const [a, b] = [versioned(1, { maxSize: 3 }), versioned(2, { maxSize: 3 })];
+      for (const call of [() => a(1), () => b(1), () => a(2), () => b(1), () => b(3)]) await call();
+      expect([await peeks([a, b]), (await a.cache.info()).size]).toEqual([[undefined, '2: 1'], 3]);
+    });
 
   it.each([0, 1])(
     'are all reached by a delete, set, refresh or clear of version %i',

@@ -1,4 +1,5 @@
 // A process that runs the functions sent to it, with today's package and each way to a store.
+import './seed.cjs';
 import * as fs from 'node:fs';
 import { createRequire } from 'node:module';
 import * as memokit from 'memokit';

@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { onTestFinished } from 'vitest';
+import { beforeEach, onTestFinished } from 'vitest';
 import { INSTALL, installed, isInstalled } from './programs.js';
 import { deferred, ROOT } from './tools.js';
 
@@ -12,12 +12,15 @@ const DENO = installed('node_modules/@deno/linux-x64-glibc/deno');
 process.env.DENO_NO_UPDATE_CHECK = '1';
 const AGENT = join(ROOT, 'test/support/agent.js');
 
-export const RUNTIMES = [
-  ['this Node', process.execPath],
+const OTHER_RUNTIMES = [
   ['Node 24', installed('conda/nodejs/bin/node')],
   ['Bun', installed('node_modules/@oven/bun-linux-x64/bin/bun')],
   ['Deno', DENO],
 ].filter(([, binary]) => isInstalled(binary, INSTALL));
+export const RUNTIMES = [['this Node', process.execPath], ...OTHER_RUNTIMES];
+
+let agents = 0;
+beforeEach(() => void (agents = 0));
 
 /** The arguments with which a runtime runs a script. */
 export function argumentsFor(binary, script) {
@@ -51,6 +54,8 @@ export function launchAgent(binary, { script = AGENT, ...options } = {}) {
   const child = spawn(binary, argumentsFor(binary, script), {
     stdio,
     ...options,
+    // Processes that shared their hash salts could not show that stored data is free of them.
+    env: { ...process.env, ...options.env, SEED_STREAM: String(++agents) },
   });
   const exited = once(child, 'exit');
   const answers = [];

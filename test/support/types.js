@@ -1,9 +1,22 @@
-import { ObjectId } from 'bson';
-import dayjs from 'dayjs';
-import Decimal from 'decimal.js';
-import { DateTime } from 'luxon';
+// Classes for the `types` option. test/integration/types.test.js has those of real libraries.
 
-export { Decimal, ObjectId };
+export class ObjectId {
+  constructor(hex) {
+    this.bytes = Buffer.from(hex, 'hex');
+  }
+  toHexString() {
+    return this.bytes.toString('hex');
+  }
+}
+
+export class Decimal {
+  constructor(number) {
+    this.digits = String(Number(number));
+  }
+  toString() {
+    return this.digits;
+  }
+}
 
 export const TYPES = {
   ObjectId: {
@@ -12,18 +25,10 @@ export const TYPES = {
     decode: (hex) => new ObjectId(hex),
   },
   Decimal: { class: Decimal, encode: String, decode: (text) => new Decimal(text) },
-  dayjs: { class: dayjs, encode: (day) => day.toDate(), decode: dayjs },
-  luxon: {
-    class: DateTime,
-    encode: (time) => [time.toMillis(), time.zoneName],
-    decode: ([time, zone]) => DateTime.fromMillis(time, { zone }),
-  },
 };
 
 /** For each type, a maker of instances that are equal for equal numbers. */
 export const INSTANCES = {
   ObjectId: (n) => new ObjectId(String(n).padStart(24, '0')),
   Decimal: (n) => new Decimal(n),
-  dayjs: (n) => dayjs(new Date(n)),
-  luxon: (n) => DateTime.fromMillis(n, { zone: 'Europe/Rome' }),
 };

@@ -30,6 +30,7 @@ export const WAYS = {
   'a URL and node-redis': redisUrlThrough('redis'),
   'a URL and ioredis': redisUrlThrough('ioredis'),
   'a URL and the oldest ioredis': redisUrlThrough('ioredis', requireOldest),
+  'a URL and the oldest node-redis': redisUrlThrough('redis', requireOldest),
   'a node-redis client': withClient(
     'redis',
     (url) => require('redis').createClient({ url }).connect(),

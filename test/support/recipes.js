@@ -4,10 +4,11 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { compileFunction } from 'node:vm';
 import { transformSync } from 'esbuild';
-import { ROOT } from '../support/tools.js';
+import { IS_ALL, requireIntegration } from './programs.js';
+import { ROOT } from './tools.js';
 
 /** Loads the built package and the frameworks, as the recipes do. */
-export const require = createRequire(import.meta.url);
+export const require = IS_ALL ? requireIntegration : createRequire(import.meta.url);
 
 /** The recipe as JavaScript. */
 export function recipe(heading, format = 'esm', page = 'frameworks') {

@@ -4,10 +4,10 @@ import { cpSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { INSTALL, installed, isInstalled } from '../support/programs.js';
-import { freePort } from '../support/servers.js';
-import { ROOT } from '../support/tools.js';
-import { recipe } from './recipes.js';
+import { INSTALL, installed, isInstalled } from '../../support/programs.js';
+import { freePort } from '../../support/servers.js';
+import { ROOT } from '../../support/tools.js';
+import { recipe } from '../../support/recipes.js';
 
 const NEXT = installed('node_modules/next/dist/bin/next');
 // Turbopack reads nothing outside its root, so the application is inside the checkout.

@@ -4,10 +4,10 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'nod
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { temporaryFolder } from '../support/processes.js';
-import { isInstalled } from '../support/programs.js';
-import { MariadbServer, PostgresServer, RedisServer } from '../support/servers.js';
-import { ROOT } from '../support/tools.js';
+import { temporaryFolder } from '../../support/processes.js';
+import { isInstalled } from '../../support/programs.js';
+import { MariadbServer, PostgresServer, RedisServer } from '../../support/servers.js';
+import { ROOT } from '../../support/tools.js';
 import { BUNDLERS } from './bundlers.js';
 
 const DRIVERS = {
@@ -46,7 +46,7 @@ function newProject(kind, drivers) {
   cpSync(join(ROOT, 'package.json'), join(memokit, 'package.json'));
   const filter = (path) => !/\.d\.c?ts$/.test(path);
   cpSync(join(ROOT, 'dist/esm'), join(memokit, 'dist/esm'), { recursive: true, filter });
-  for (const name of ['devalue', ...drivers]) link(project, name);
+  for (const name of drivers) link(project, name);
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
   writeFileSync(join(project, 'entry.js'), program(kind));
   return project;
@@ -91,13 +91,6 @@ describe('sqlite', () => {
   it.each(Object.keys(BUNDLERS))('uses the installed addon if %s bundled a copy', async (name) => {
     const project = newProject('sqlite', ['better-sqlite3']);
     const { file, warnings } = await bundle(name, project, { format: 'esm' });
-    expect([warnings, await run(file, 'cache.db')]).toEqual([[], ['stored']]);
-  });
-
-  it('finds devalue if Vite left it out of the bundle', async () => {
-    const project = newProject('sqlite', ['better-sqlite3']);
-    const external = ['better-sqlite3', 'devalue'];
-    const { file, warnings } = await bundle('Vite', project, { format: 'esm', external });
     expect([warnings, await run(file, 'cache.db')]).toEqual([[], ['stored']]);
   });
 });

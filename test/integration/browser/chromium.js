@@ -1,6 +1,6 @@
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { find, isInstalled } from './programs.js';
+import { find, isInstalled } from '../../support/programs.js';
 
 export const hasChromium = isInstalled('chromium', 'apt-get install chromium');
 

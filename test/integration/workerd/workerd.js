@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { build } from 'esbuild';
 import { onTestFailed, onTestFinished, vi } from 'vitest';
-import { temporaryFolder } from './processes.js';
-import { INSTALL, installed, isInstalled } from './programs.js';
+import { temporaryFolder } from '../../support/processes.js';
+import { INSTALL, installed, isInstalled } from '../../support/programs.js';
 
 const WORKERD = installed('node_modules/@cloudflare/workerd-linux-64/bin/workerd');
 export const hasWorkerd = isInstalled(WORKERD, INSTALL);

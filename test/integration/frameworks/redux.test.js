@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { loadRecipe } from './recipes.js';
+import { loadRecipe } from '../../support/recipes.js';
 
 it("gives a selector the state's own rows, after a reducer has called it on a draft", () => {
   const { actions, open, selectOpen, store } = loadRecipe('Redux Toolkit');

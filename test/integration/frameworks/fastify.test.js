@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { temporaryFolder } from '../support/processes.js';
-import { loadRecipe } from './recipes.js';
+import { temporaryFolder } from '../../support/processes.js';
+import { loadRecipe } from '../../support/recipes.js';
 
 /** Starts the recipe's server, with its store's file in `folder`. */
 function start(folder) {

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { COMPILERS, load } from '../decorators/compilers.js';
-import { loadRecipe } from './recipes.js';
+import { COMPILERS, load } from '../../decorators/compilers.js';
+import { loadRecipe } from '../../support/recipes.js';
 
 const require = createRequire(import.meta.url);
 const { Module } = require('@nestjs/common');
@@ -32,7 +32,7 @@ it('asks the guard on every request, and runs the method once for each id', asyn
 describe.each(Object.keys(COMPILERS))('a controller compiled by %s', (compiler) => {
   let app;
   beforeAll(async () => {
-    app = await start(load('../frameworks/controller', compiler, 'experimental').App);
+    app = await start(load('../integration/frameworks/controller', compiler, 'experimental').App);
   });
   afterAll(() => app.close());
 

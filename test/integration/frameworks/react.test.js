@@ -1,7 +1,7 @@
 import { parseHTML } from 'linkedom';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { manual } from '../support/tools.js';
-import { loadRecipe, require } from './recipes.js';
+import { manual } from '../../support/tools.js';
+import { loadRecipe, require } from '../../support/recipes.js';
 
 const { window, document } = parseHTML('<html><body></body></html>');
 Object.assign(globalThis, { window, document, IS_REACT_ACT_ENVIRONMENT: true });

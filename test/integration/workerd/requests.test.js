@@ -2,9 +2,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { recipe } from '../frameworks/recipes.js';
-import { ROOT } from '../support/tools.js';
-import { hasWorkerd, startWorker } from '../support/workerd.js';
+import { recipe } from '../../support/recipes.js';
+import { ROOT } from '../../support/tools.js';
+import { hasWorkerd, startWorker } from './workerd.js';
 
 const ENDED = /request that has since ended/;
 

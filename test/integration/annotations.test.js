@@ -1,7 +1,7 @@
 import 'reflect-metadata';
 import { createRequire } from 'node:module';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { BUILDS, load } from './compilers.js';
+import { BUILDS, load } from '../decorators/compilers.js';
 
 const { memoize } = createRequire(import.meta.url)('memokit');
 const SYMBOL = Symbol('symbol');
@@ -14,7 +14,7 @@ const decorator = (annotate) => (target, place, descriptor) => {
 };
 
 describe.each(BUILDS)('compiled by %s with %s decorators', (compiler, protocol) => {
-  const { annotatedBy, withSetter, withBoth } = load('annotated', compiler, protocol);
+  const { annotatedBy, withSetter, withBoth } = load('../integration/annotated', compiler, protocol);
 
   /** Checks that each member is cached, and gives the functions that ended up on the class. */
   function functionsUnder(other) {

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { loadRecipe, require } from './recipes.js';
+import { loadRecipe, require } from '../../support/recipes.js';
 
 const { memoize } = require('memokit');
 const { computed, reactive, ref } = require('vue');

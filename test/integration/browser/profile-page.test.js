@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
-import { hasChromium, startBrowser } from '../../support/browser.js';
-import { profile } from './app.js';
+import { hasChromium, startBrowser } from './chromium.js';
+import { profile } from '../../tools/profile/app.js';
 
 const NAME = '<img src=x onerror="document.title=1"></h2><script>alert(1)</script>';
 

@@ -3,10 +3,10 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { temporaryFolder } from '../support/processes.js';
-import { INSTALL, installed, isInstalled } from '../support/programs.js';
-import { freePort } from '../support/servers.js';
-import { ROOT } from '../support/tools.js';
+import { temporaryFolder } from '../../support/processes.js';
+import { INSTALL, installed, isInstalled } from '../../support/programs.js';
+import { freePort } from '../../support/servers.js';
+import { ROOT } from '../../support/tools.js';
 
 const JEST = installed('node_modules/.bin/jest');
 
@@ -19,7 +19,7 @@ it.skipIf(!isInstalled(JEST, INSTALL))('loads the driver of each store in Jest',
     const { memoize } = require('memokit');
     test('sqlite', () => {
       const options = { store: require('memokit/sqlite').sqlite(':memory:'), name: 'f', version: 1 };
-      expect([1, 2].map((n) => memoize(() => ({ n }), options)())).toEqual([{ n: 1 }, { n: 1 }]);
+      expect([1, 2].map((n) => memoize(() => new Date(n), options)())).toEqual([new Date(1), new Date(1)]);
     });
     test.each(['redis', 'postgres', 'mysql'])('%s gets as far as connecting', async (kind) => {
       const url = kind + '://127.0.0.1:${await freePort()}/0';

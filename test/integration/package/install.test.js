@@ -5,17 +5,18 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { hasChromium, startBrowser } from '../support/browser.js';
-import { argumentsFor, RUNTIMES } from '../support/processes.js';
-import { INSTALL, installed, isInstalled } from '../support/programs.js';
-import { freePort } from '../support/servers.js';
-import { ROOT } from '../support/tools.js';
-import { hasWorkerd, startWorker } from '../support/workerd.js';
-import { copyOfRepository, install, offerPrebuiltSqlite, pack, run, tool } from './packed.js';
+import { hasChromium, startBrowser } from '../browser/chromium.js';
+import { argumentsFor, RUNTIMES } from '../../support/processes.js';
+import { INSTALL, installed, isInstalled } from '../../support/programs.js';
+import { freePort } from '../../support/servers.js';
+import { ROOT } from '../../support/tools.js';
+import { hasWorkerd, startWorker } from '../workerd/workerd.js';
+import { copyOfRepository, install, pack, run, tool } from './packed.js';
 
 const hasRuntimes = isInstalled(installed('node_modules/jest'), INSTALL);
 let repository;
 let tarball;
+let toolsTarball;
 let project;
 
 const USE = 'const f = memoize((n) => n); f(1); f(1); console.log(f.cache.info().hits);';
@@ -27,8 +28,9 @@ beforeAll(() => {
   // The install from git shows that packing builds. Here the build that is being tested will do.
   cpSync(join(ROOT, 'dist'), join(repository, 'dist'), { recursive: true });
   tarball = pack(repository, '--ignore-scripts');
+  toolsTarball = pack(repository, '-w', 'tools');
   project = install('packed', tarball);
-  cpSync(join(ROOT, 'test/package/fixtures'), project, { recursive: true });
+  cpSync(join(ROOT, 'test/integration/package/fixtures'), project, { recursive: true });
 });
 
 describe('runs', () => {
@@ -140,8 +142,38 @@ it.each([
   expect(run(project, process.execPath, '-e', script)).toMatch(`npm install ${driver}\nanswer`);
 });
 
+it('installs beside drivers of any version', async () => {
+  const port = await freePort();
+  const old = [
+    'redis@3',
+    'ioredis@4',
+    'pg@7',
+    'mysql2@2',
+    'better-sqlite3@11',
+    '@opentelemetry/api@1.0',
+  ];
+  const folder = install('beside old drivers', '--ignore-scripts', 'eslint@8', ...old);
+  run(folder, 'npm', 'install', '--ignore-scripts', '--prefer-offline', tarball, toolsTarball);
+  expect(imported(folder)).toBe('1');
+  const script = `
+    import { memoize } from 'memokit';
+    import { observe } from 'memokit/otel';
+    const onError = (error) => console.log(error.message);
+    for (const kind of ['redis', 'postgres']) {
+      const store = (await import('memokit/' + kind))[kind](kind + '://127.0.0.1:${port}/0');
+      console.log(await memoize(async () => 'answer', { store, name: 'f', onError })());
+    }
+    try { observe(memoize(() => {})); } catch (error) { onError(error); }`;
+  expect(run(folder, process.execPath, '--input-type=module', '-e', script).split('\n')).toEqual([
+    expect.stringMatching(/needs redis 4\.2 or later, and 3\..*npm install redis@latest/),
+    'answer',
+    expect.stringMatching(/needs pg 8\.9 or later, and 7\..*npm install pg@latest/),
+    'answer',
+    expect.stringMatching(/need @opentelemetry\/api 1\.3 or later/),
+  ]);
+});
+
 it('installs from a git URL', { timeout: 240_000 }, () => {
-  offerPrebuiltSqlite();
   expect(imported(install('cloned', `git+${pathToFileURL(repository)}`))).toBe('1');
 });
 
@@ -191,7 +223,9 @@ it("takes the drivers' own clients, by their types", () => {
     '--module',
     'nodenext',
   ];
-  expect(run(ROOT, tool('tsc'), ...flags, '--types', 'node', 'test/package/clients.ts')).toBe('');
+  expect(
+    run(ROOT, tool('tsc'), ...flags, '--types', 'node', 'test/integration/package/clients.ts'),
+  ).toBe('');
 });
 
 it('bundles for a browser, without what is not imported', () => {
@@ -231,7 +265,7 @@ describe('memokit-tools', () => {
   const memokit = (...args) => run(folder, join(folder, 'node_modules/.bin/memokit'), ...args);
 
   beforeAll(() => {
-    folder = install('tools', pack(repository, '-w', 'tools'));
+    folder = install('tools', toolsTarball);
     writeFileSync(
       join(folder, 'app.js'),
       "import m from 'mem';\nexport const f = (x) => m(g)(x);\n",

@@ -5,7 +5,6 @@ import {
   existsSync,
   mkdirSync,
   mkdtempSync,
-  readFileSync,
   rmSync,
   symlinkSync,
   writeFileSync,
@@ -13,35 +12,29 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll } from 'vitest';
-import { ROOT } from '../support/tools.js';
+import { ROOT } from '../../support/tools.js';
 
 const temporary = mkdtempSync(join(tmpdir(), 'memokit-'));
 afterAll(() => rmSync(temporary, { recursive: true, force: true }));
 
-export const tool = (name) => join(ROOT, 'node_modules/.bin', name);
+export const tool = (name) =>
+  ['.', 'test/integration']
+    .map((folder) => join(ROOT, folder, 'node_modules/.bin', name))
+    .find((path) => existsSync(path));
 
 export function run(cwd, command, ...args) {
-  const env = { ...process.env, npm_config_better_sqlite3_local_prebuilds: temporary };
   try {
-    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe', env }).trim();
+    return execFileSync(command, args, { cwd, encoding: 'utf8', stdio: 'pipe' }).trim();
   } catch (error) {
     throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
   }
 }
 
-/** Installing from git installs the development dependencies. This spares it a compile of better-sqlite3. */
-export function offerPrebuiltSqlite() {
-  const folder = join(ROOT, 'node_modules/better-sqlite3');
-  const { version } = JSON.parse(readFileSync(join(folder, 'package.json')));
-  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}`;
-  run(folder, 'tar', 'czf', join(temporary, `${name}.tar.gz`), 'build/Release/better_sqlite3.node');
-}
-
-export function install(name, source) {
+export function install(name, ...args) {
   const folder = join(temporary, name);
   mkdirSync(folder);
   writeFileSync(join(folder, 'package.json'), '{ "private": true, "type": "module" }');
-  run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', source);
+  run(folder, 'npm', 'install', '--prefer-offline', '--no-audit', ...args);
   return folder;
 }
 

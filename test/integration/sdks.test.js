@@ -6,7 +6,7 @@ import OpenAI from 'openai';
 import Stripe from 'stripe';
 import Stripe18 from 'stripe-18';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { sqlite, temporaryFile } from './built.js';
+import { sqlite, temporaryFile } from '../store/built.js';
 import { wrap } from '../drivers/helpers.js';
 
 const embedding = Buffer.from(new Float32Array([0.5, 2]).buffer).toString('base64');

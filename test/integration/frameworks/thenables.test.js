@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { require } from './recipes.js';
+import { require } from '../../support/recipes.js';
 
 const { memoize } = require('memokit');
 

@@ -1,7 +1,7 @@
 import { buildSync } from 'esbuild';
 import { expect, it } from 'vitest';
-import { hasChromium, startBrowser } from '../support/browser.js';
-import { ROOT } from '../support/tools.js';
+import { hasChromium, startBrowser } from './chromium.js';
+import { ROOT } from '../../support/tools.js';
 
 const PROGRAM = `
   import { memoize } from 'memokit';
