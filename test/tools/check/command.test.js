@@ -127,8 +127,8 @@ it('skips node_modules and what git ignores, and ends in a loop of links', () =>
     ...Object.fromEntries(names.map((name) => [name, BAD])),
     '.gitignore': '/dist\n*.gen.js\n!kept.gen.js\n',
     'src/deep/.gitignore': 'local.js',
+    '.git/HEAD': '',
   });
-  execFileSync('git', ['init', '-q'], { cwd: folder });
   symlinkSync('..', join(folder, 'src/loop'));
   const files = (...args) => places(check(folder, ...args)).map((place) => place.split(':')[0]);
   expect(files()).toEqual(['.config/a.cts', 'src/[id]/(a).jsx', 'src/kept.gen.js']);

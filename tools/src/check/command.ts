@@ -30,13 +30,9 @@ export async function check(paths: string[], flags: CheckFlags): Promise<number>
   const settings = settingsFor(process.cwd(), flags);
   const failures: Failure[] = [];
   const findings: (Finding & { file: string })[] = [];
-  const { files, skipped } = await findFiles(
-    paths.length ? paths : ['.'],
-    settings,
-    (path, message) => {
-      failures.push({ file: shown(path), message });
-    },
-  );
+  const { files, skipped } = findFiles(paths.length ? paths : ['.'], settings, (path, message) => {
+    failures.push({ file: shown(path), message });
+  });
 
   let checked = 0;
   const progress = new Progress(files.length, 'file');

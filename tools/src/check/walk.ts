@@ -1,15 +1,14 @@
-import { readdir, statSync } from 'node:fs';
-import { extname, relative, resolve, sep } from 'node:path';
-import { globby, type GlobEntry } from 'globby';
+import { readdirSync, statSync, type Dirent } from 'node:fs';
+import { extname, join, relative, resolve, sep } from 'node:path';
 import ignore from 'ignore';
+import { Gitignores } from './gitignores.js';
 import type { Settings } from './settings.js';
 import { EXTENSIONS } from './source.js';
 
 /** Files that may call a memoizer, in a syntax that the checker does not read. */
 const UNREAD_EXTENSIONS = ['astro', 'civet', 'coffee', 'gjs', 'gts', 'imba', 'marko', 'riot'];
-const NOT_SOURCE = ['node_modules', '.git', '.yarn']
-  .map((name) => `**/${name}/**`)
-  .concat('**/.pnp.*');
+const LISTED_EXTENSIONS = new Set([...EXTENSIONS, ...UNREAD_EXTENSIONS]);
+const NOT_SOURCE = /^(node_modules|\.git|\.yarn|\.pnp\..*)$/;
 
 export interface Skipped {
   readonly file: string;
@@ -21,47 +20,40 @@ export type OnFailure = (path: string, message: string) => void;
 /**
  * Symbolic links inside a folder are not followed, which avoids loops and checking a file twice.
  */
-function filesIn(folder: string, onFailure: OnFailure): Promise<GlobEntry[]> {
-  const readdirNotingErrors = (
-    path: string,
-    options: object,
-    done: (error: Error | null, entries: unknown) => void,
-  ): void =>
-    readdir(path, options, (error, entries) => {
-      if (error) unreadable.set(path, error.message);
-      done(error, entries);
-    });
-  const unreadable = new Map<string, string>();
-  return globby(`**/*.{${[...EXTENSIONS, ...UNREAD_EXTENSIONS].join()}}`, {
-    cwd: folder,
-    absolute: true,
-    dot: true,
-    objectMode: true,
-    onlyFiles: false,
-    gitignore: true,
-    ignore: NOT_SOURCE,
-    followSymbolicLinks: false,
-    suppressErrors: true,
-    fs: { readdir: readdirNotingErrors as never },
-  }).finally(() =>
-    unreadable.forEach((message, path) => onFailure(path, `cannot be read: ${message}`)),
-  );
+function* filesIn(
+  folder: string,
+  outer: Gitignores,
+  onFailure: OnFailure,
+): Generator<[path: string, entry: Dirent]> {
+  let entries: Dirent[] = [];
+  try {
+    entries = readdirSync(folder, { withFileTypes: true });
+  } catch (error) {
+    onFailure(folder, `cannot be read: ${(error as Error).message}`);
+  }
+  const gitignores = outer.within(folder);
+  for (const entry of entries) {
+    const path = join(folder, entry.name);
+    if (NOT_SOURCE.test(entry.name) || gitignores.ignores(path, entry.isDirectory())) continue;
+    if (entry.isDirectory()) yield* filesIn(path, gitignores, onFailure);
+    else if (LISTED_EXTENSIONS.has(extname(path).slice(1))) yield [path, entry];
+  }
 }
 
 /** The files to check, each once and in order. One that is named is checked even if git ignores it. */
-export async function findFiles(
+export function findFiles(
   paths: string[],
   { root, exclude }: Settings,
   onFailure: OnFailure,
-): Promise<{ files: string[]; skipped: Skipped[] }> {
+): { files: string[]; skipped: Skipped[] } {
   const found = new Set<string>();
   const links = new Set<string>();
   for (const path of paths.map((one) => resolve(one))) {
     try {
       if (statSync(path).isDirectory()) {
-        for (const { path: file, dirent } of await filesIn(path, onFailure)) {
-          if (dirent.isFile()) found.add(resolve(file));
-          else if (dirent.isSymbolicLink()) links.add(resolve(file));
+        for (const [file, entry] of filesIn(path, Gitignores.above(path), onFailure)) {
+          if (entry.isFile()) found.add(file);
+          else if (entry.isSymbolicLink()) links.add(file);
         }
       } else if (EXTENSIONS.some((extension) => path.toLowerCase().endsWith(`.${extension}`)))
         found.add(path);
