@@ -13,6 +13,10 @@ interface Package {
   readonly member?: string;
   /** A bundle's copy of a native addon cannot find its binary, so the installed one comes first. */
   readonly isNative?: boolean;
+  /** The first version that works, such as `[4, 2]`. */
+  readonly oldest?: readonly number[];
+  /** The last major version that works on this runtime. */
+  readonly newest?: number;
   /** The `require` that a bundler sees. */
   readonly attempt: () => Outcome;
 }
@@ -33,12 +37,37 @@ function ownFile(): string {
 }
 
 /** Loads from `node_modules`, in a way that no bundler rewrites. */
+function requireInstalled(): NodeJS.Require {
+  return process.getBuiltinModule('node:module').createRequire(ownFile());
+}
+
 function attemptInstalled(name: string): Outcome {
   try {
-    return { exports: process.getBuiltinModule('node:module').createRequire(ownFile())(name) };
+    return { exports: requireInstalled()(name) };
   } catch (error) {
     return { error };
   }
+}
+
+/** Gives nothing for a package that is only in a bundle. Not every package exports its package.json. */
+function installedVersion(name: string): string | undefined {
+  const { existsSync, readFileSync } = process.getBuiltinModule('node:fs');
+  const folders = requireInstalled().resolve.paths(name) ?? [];
+  const file = folders.map((folder) => `${folder}/${name}/package.json`).find(existsSync);
+  return file && (JSON.parse(readFileSync(file, 'utf8')) as { version?: string }).version;
+}
+
+/** Says what to install, if the installed version cannot work. It does not load the package, which could crash. */
+function versionProblem({ name, oldest, newest }: Package): string | undefined {
+  const version = oldest || newest ? installedVersion(name) : undefined;
+  if (!version) return undefined;
+  const numbers = version.split('.').map((number) => parseInt(number));
+  const firstDifference = oldest?.map((number, i) => numbers[i] - number).find(Boolean) ?? 0;
+  if (firstDifference < 0)
+    return `it needs ${name} ${oldest?.join('.')} or later, and ${version} is installed. Run: npm install ${name}@latest`;
+  if (numbers[0] > (newest ?? Infinity))
+    return `${name} ${version} does not work on Node ${process.versions.node}. Run: npm install ${name}@${newest}`;
+  return undefined;
 }
 
 /** A bundler may hand over the namespace of an `import`, whose default is what `require` gives. */
@@ -87,14 +116,20 @@ function load(wanted: Package): unknown {
 }
 
 /**
- * Returns a function that gives the first of `packages` that is there.
+ * Returns a function that gives the first of `packages` that is there, in a version that works.
  * @param whenAbsent The message if none is.
  */
 function loader(whenAbsent: string, ...packages: Package[]): () => unknown {
   let exports: unknown;
   return () => {
-    for (const wanted of packages) exports ??= load(wanted);
-    if (!exports) throw new Error(whenAbsent);
+    let refusal: string | undefined;
+    for (const wanted of packages) {
+      if (exports) break;
+      const problem = versionProblem(wanted);
+      if (problem) refusal ??= problem;
+      else exports = load(wanted);
+    }
+    if (!exports) throw new Error(refusal ?? whenAbsent);
     return exports;
   };
 }

@@ -21,7 +21,7 @@ export type RedisClient =
  */
 export function redis(source: string | URL | RedisClient, options?: StoreOptions): ServerStore {
   const settings = storeSettings('redis', options);
-  const library = 'node-redis or ioredis';
+  const library = 'ioredis or of node-redis 4 or later';
   const place = checkSource<Client>('redis', source, library, isClient);
   return createStore(new ServerDriver(new RedisServer(place, settings.deadline)), settings);
 }

@@ -1,5 +1,7 @@
-import { metrics, type Attributes, type Meter } from '@opentelemetry/api';
+import * as api from '@opentelemetry/api';
+import type { Attributes, Meter } from '@opentelemetry/api';
 import { COUNTS } from '../cache/stats.js';
+import { errorIn } from '../errors.js';
 import { checkOptions, invalid, type Rules } from '../options.js';
 import { isObject } from '../values.js';
 import { Instruments } from './instruments.js';
@@ -29,6 +31,13 @@ const RULES: Rules = {
 
 const byMeter = new WeakMap<Meter, Instruments>();
 
+function globalMeter(): Meter {
+  if (api.metrics) return api.metrics.getMeter('memokit');
+  const problem =
+    'metrics need @opentelemetry/api 1.3 or later. Run: npm install @opentelemetry/api@latest';
+  throw errorIn('observe', 'INVALID_OPTION', problem);
+}
+
 /**
  * Publishes a cache's hits, misses, evictions, expirations, size and runs in flight as OpenTelemetry
  * metrics. They are read when they are collected, so calls cost nothing more. It does not keep the
@@ -50,7 +59,7 @@ export function observe(
   }
   const observed = found as ObservedCache;
   const given = checkOptions<ObserveOptions>('observe', options, RULES);
-  const { meter = metrics.getMeter('memokit'), name = observed[COUNTS]().config.name } = given;
+  const { meter = globalMeter(), name = observed[COUNTS]().config.name } = given;
   const instruments = byMeter.get(meter) ?? new Instruments(meter);
   byMeter.set(meter, instruments);
   return instruments.add(observed, { ...given.attributes, 'cache.name': name });

@@ -143,7 +143,11 @@ function connectNodeRedis(
     isReady = true;
     return commandsOf(client);
   });
-  return { ready, destroy: () => void (client.isOpen && client.destroy()) };
+  const destroy = (): void => {
+    // Before version 5, node-redis has only `disconnect`.
+    if (client.isOpen) void (client.destroy ? client.destroy() : client.disconnect().catch(ignore));
+  };
+  return { ready, destroy };
 }
 
 function connectIoredis(

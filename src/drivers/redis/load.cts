@@ -6,6 +6,8 @@ export = {
     {
       name: 'redis',
       member: 'createClient',
+      // The first with `unref`.
+      oldest: [4, 2],
       attempt() {
         try {
           return { exports: require('redis') as unknown };
@@ -17,6 +19,8 @@ export = {
     {
       name: 'ioredis',
       member: 'Redis',
+      // The first that exports `Redis`.
+      oldest: [5, 2, 5],
       attempt() {
         try {
           return { exports: require('ioredis') as unknown };

@@ -4,6 +4,7 @@ import { ExitTasks } from '../exit.js';
 import {
   hasSafeWal,
   IN_MEMORY,
+  isInTransaction,
   openFile,
   prepare,
   type Database,
@@ -60,12 +61,7 @@ export class SqliteConnection {
   }
 
   private get inTransaction(): boolean {
-    try {
-      return !!(this.database?.inTransaction ?? this.database?.isTransaction);
-    } catch {
-      // `node:sqlite` throws once its owner has closed it.
-      return false;
-    }
+    return !!this.database && isInTransaction(this.database);
   }
 
   get<Row extends unknown[]>(sql: string, ...parameters: unknown[]): Row | undefined {
@@ -132,7 +128,7 @@ export class SqliteConnection {
         return result;
       } catch (error) {
         // After some errors, such as a full disk, SQLite has already rolled back.
-        if (database.inTransaction ?? database.isTransaction ?? true) {
+        if (this.inTransaction) {
           database.exec(isNested ? 'ROLLBACK TO memokit; RELEASE memokit' : 'ROLLBACK');
         } else if (isNested) {
           const problem = `${this.label} failed, and SQLite has rolled back your open transaction`;

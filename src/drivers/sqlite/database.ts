@@ -43,6 +43,20 @@ export function prepare(database: Database, sql: string): Statement {
   };
 }
 
+export function isInTransaction(database: Database): boolean {
+  try {
+    const isKnown = database.inTransaction ?? database.isTransaction;
+    if (isKnown !== undefined) return isKnown;
+    // Before Node 22.16, `node:sqlite` does not tell. SQLite refuses this pragma inside a transaction,
+    // and otherwise ignores it for `temp`.
+    database.exec('PRAGMA temp.synchronous = OFF');
+    return false;
+  } catch (error) {
+    // `node:sqlite` also throws once its owner has closed it.
+    return (error as Error).message.includes('inside a transaction');
+  }
+}
+
 export function openFile(path: string): Database {
   const SqliteConnection = load.sqlite() as new (path: string) => Database;
   if (path !== IN_MEMORY) {

@@ -5,6 +5,8 @@ const betterSqlite = loader(
   {
     name: 'better-sqlite3',
     isNative: true,
+    // Later ones install on Node 20 with a warning, and then crash the process.
+    newest: parseInt(process.versions.node) < 22 ? 12 : undefined,
     attempt() {
       try {
         return { exports: require('better-sqlite3') as unknown };
