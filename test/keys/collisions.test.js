@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { expect, it } from 'vitest';
 import { memoize } from '../../src/index.js';
 import { assertWhole, engineOf, longestChain } from '../support/invariants.js';
-import { marked } from '../support/tools.js';
+import { counter, marked, upTo } from '../support/tools.js';
 
 const COUNT = 4096;
 const bits = (n) => Array.from({ length: 12 }, (_, i) => (n >> i) & 1);
@@ -44,4 +44,63 @@ it.each([
   expect(longestChain(engineOf(f.cache))).toBeLessThan(32);
   for (const args of lists.slice(100)) f.cache.delete(...args);
   assertWhole(f.cache);
+});
+
+/** Hashes are made by multiplying by large numbers, so nearly all of them are 0 during `action`. */
+function withEqualHashes(action) {
+  const { imul } = Math;
+  Math.imul = (a, b) => (Math.abs(b) > 2 ** 12 ? 0 : imul(a, b));
+  try {
+    return action();
+  } finally {
+    Math.imul = imul;
+  }
+}
+
+const withOneChanged = (list, other) => [list, ...list.map((_, at) => list.with(at, other))];
+
+it.each([
+  [
+    'primitives',
+    [0, -0, 0.5, 1.5, NaN, 2 ** 40, 1n, 2n, true, null, undefined, 'a', 'b'].map((one) => [one]),
+  ],
+  [
+    'lists of arguments',
+    [1, 2, 3, 4, 8, 9].flatMap((length) => withOneChanged(upTo(length).map(String), 'other')),
+  ],
+  [
+    'bytes',
+    [1, 5, 8, 21]
+      .flatMap((length) => withOneChanged(Array(length).fill(0), 0x80))
+      .map((bytes) => [Uint8Array.from(bytes)]),
+  ],
+  ['large buffers', [0, 1, 2].map((last) => [new Uint8Array(1000).fill(last, -1)])],
+  ['large parts', [0, 1, 2].map((at) => [[...upTo(100), marked(40, at)]])],
+  [
+    'small data',
+    [
+      [{ a: 1 }],
+      [{ b: 1 }],
+      [{ a: 1, b: 2 }],
+      [{ a: 1 }, 2],
+      [Object.assign(Object.create(null), { a: 1 })],
+      [[1]],
+      [[1, 1]],
+      [[1], 1],
+      [[undefined]],
+      [Array(1)],
+      [Object.assign([1], { a: 1 })],
+      [new Map()],
+      [new Set()],
+    ],
+  ],
+])('tells apart %s whose hashes are equal', (_, lists) => {
+  const [answers, left] = withEqualHashes(() => {
+    const f = memoize(counter());
+    const answers = upTo(3).map(() => lists.map((args) => upTo(3).map(() => f(...args))));
+    lists.forEach((args, n) => n % 2 || f.cache.delete(...args));
+    return [answers, lists.map((args) => f.cache.peek(...args))];
+  });
+  expect(answers).toEqual(Array(3).fill(lists.map((_, n) => Array(3).fill(n + 1))));
+  expect(left).toEqual(lists.map((_, n) => (n % 2 ? n + 1 : undefined)));
 });

@@ -2,7 +2,7 @@ import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { cacheKey, memoize } from '../../src/index.js';
-import { counter } from '../support/tools.js';
+import { counter, thrownBy } from '../support/tools.js';
 
 function share(a, b, options) {
   const f = memoize(counter(), options);
@@ -162,6 +162,28 @@ it.each([
   ['false built-ins', Object.create(Date.prototype), Object.create(Date.prototype)],
   ['false arrays', Object.create(Array.prototype), Object.create(Array.prototype)],
   ['a class that is called Map', ...[1, 2].map(() => new (class Map {})())],
+  ...[RegExp, ArrayBuffer, Map].map(({ name, prototype }) => [
+    `a false ${name}`,
+    Object.create(prototype),
+    Object.create(prototype),
+  ]),
+  ['heirs of a false Map', ...[1, 2].map(() => Object.create(Object.create(Map.prototype)))],
+  [
+    'objects whose prototype names Map as its constructor',
+    ...[1, 2].map(() => Object.create({ constructor: Map })),
+  ],
+  ...['MyURL', 'URLPattern', ['URL']].map((tag) => {
+    const prototype = Object.assign(class {}.prototype, { [Symbol.toStringTag]: tag });
+    return [
+      `instances with the tag ${JSON.stringify(tag)}`,
+      Object.create(prototype),
+      Object.create(prototype),
+    ];
+  }),
+  ['shared buffers', new SharedArrayBuffer(1), new SharedArrayBuffer(1)],
+  ['two patterns', /a/, /b/],
+  ['holes in two places', Object.assign(Array(4), { 1: 0 }), Object.assign(Array(4), { 2: 0 })],
+  ['properties named callee', { callee: 1 }, { callee: 2 }],
   ['zeros in a float array', new Float64Array([0]), new Float64Array([-0])],
   ['big integers with equal low bits', 1n << 64n, 2n << 64n],
 ])('tells apart %s', (_, a, b) => {
@@ -235,4 +257,69 @@ it("compares every argument with Object.is under 'identity'", () => {
   const options = { equality: 'identity' };
   expect([share([data], [data], options), share([{}], [{}], options)]).toEqual([true, false]);
   expect(share([new Point(1)], [new Point(1)], options)).toBe(false);
+});
+
+describe('a built-in', () => {
+  const symbol = Symbol('s');
+
+  it.each([
+    ['Date', () => new Date(0), false],
+    ['Map', () => new Map(), false],
+    ['URL', () => new URL('http://a.test/'), true],
+    ['URLSearchParams', () => new URLSearchParams('a=1'), true],
+  ])('%s counts its symbols unless runtimes keep its state there', (_, make, ignoresSymbols) => {
+    expect(share([make()], [Object.assign(make(), { [symbol]: 1 })])).toBe(ignoresSymbols);
+    expect(share([make()], [Object.assign(make(), { extra: 1 })])).toBe(false);
+  });
+
+  it("passes on an error of the user's own", () => {
+    const error = new RangeError('own');
+    const date = Object.assign(new Date(0), {
+      getTime() {
+        throw error;
+      },
+    });
+    expect(thrownBy(() => memoize(() => 1)([date]))).toBe(error);
+  });
+});
+
+it.each([1, {}])('reads a getter once for a key, beside %o', (other) => {
+  let reads = 0;
+  const f = memoize(() => ({}));
+  expect(
+    f({
+      get a() {
+        return ++reads;
+      },
+      other,
+    }),
+  ).toBe(f({ a: 1, other }));
+  expect(reads).toBe(1);
+});
+
+it('does not take an inherited property for a hidden one', () => {
+  const [a, b] = [1, 2].map((value) => hide({}, 'hidden', value));
+  Object.prototype.inherited = 0;
+  let isShared;
+  try {
+    isShared = share([a], [b]);
+  } finally {
+    delete Object.prototype.inherited;
+  }
+  expect(isShared).toBe(false);
+});
+
+it('lists a key with each value under its own name, past a hidden one', () => {
+  const f = memoize(counter());
+  f(Object.defineProperty({ a: 1, b: 2, c: 3 }, 'b', { enumerable: false }), Object.create(null));
+  const [[{ a, b, c }, bare]] = f.cache.keys();
+  expect([a, b, c, Object.getPrototypeOf(bare)]).toEqual([1, 2, 3, null]);
+});
+
+it('lists keys under a context that is data', () => {
+  for (const context of [{ a: 1 }, [[1]]]) {
+    const f = memoize(counter(), { context: () => context });
+    f(1);
+    expect([...f.cache.keys()]).toEqual([[1]]);
+  }
 });

@@ -1,6 +1,6 @@
 import { expect, it, vi } from 'vitest';
 import { cacheKey, memoize } from '../../src/index.js';
-import { counter, runScript, thrownBy } from '../support/tools.js';
+import { counter, runScript, thrownBy, upTo } from '../support/tools.js';
 
 const nested = (levels) => Array.from({ length: levels }).reduce((inner) => [inner], 0);
 const cyclic = { list: [] };
@@ -89,4 +89,38 @@ it('refuses data that shares references without expanding it, in a small heap', 
     ['--max-old-space-size=128'],
   );
   expect(output.split('\n')).toEqual(Array(12).fill('UNKEYABLE'));
+});
+
+const isKeyable = (value) => {
+  const f = memoize(counter(), { unkeyable: 'bypass' });
+  return f(value) === f(value);
+};
+const inside = (levels, core) => upTo(levels).reduce((inner) => ({ inner }), core);
+
+it('takes a primitive or bytes below 256 levels, and no more data', () => {
+  const values = [1, new Uint8Array(1), [], {}].map((core) => inside(256, core));
+  expect(values.map(isKeyable)).toEqual([true, true, false, false]);
+});
+
+it('counts the levels of a shared part wherever it comes up', () => {
+  const part = inside(200, 1);
+  expect([55, 56].map((levels) => isKeyable([part, inside(levels, part)]))).toEqual([true, false]);
+});
+
+it.each([
+  ['an object', { a: 1, [Symbol('s')]: 2 }, 2],
+  ['a sparse array', Object.assign(Array(9), { 0: 1, 1: 2, 5: 3 }), 3],
+  ['a Set', new Set([1, 2, 3]), 3],
+  ['a Map', new Map([[1, 2]]), 2],
+  ['a cacheKey', { [cacheKey]: () => 1 }, 1],
+])('counts the values of %s toward the 1,000,000', (_, value, count) => {
+  const filler = Array(1e6 - count + 1).fill(0);
+  expect(() => memoize(counter())(value, filler)).toThrow(/past 1,000,000 values/);
+});
+
+it('refuses what has over 50,000,000 values with all its repeats', () => {
+  const shared = (levels) => (levels ? Array(100).fill(shared(levels - 1)) : 0);
+  expect(isKeyable(shared(3))).toBe(true);
+  for (const value of [shared(4), Array(50_000_001)])
+    expect(() => memoize(counter())(value)).toThrow(/past 50,000,000/);
 });

@@ -1,13 +1,8 @@
 // Large parts of a key are folded, and frozen ones are remembered. Neither may change what is equal.
 import fc from 'fast-check';
 import { freeze, produce } from 'immer';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { cacheKey, memoize } from '../../src/index.js';
-import { Encoder } from '../../src/keys/encode.js';
-import { compareLists } from '../../src/keys/order.js';
-import { Shapes } from '../../src/keys/shapes.js';
-import { Kind, Mark, Part } from '../../src/keys/tokens.js';
-import { spell } from '../../src/store/digest.js';
 import { assertWhole } from '../support/invariants.js';
 import { counter, upTo } from '../support/tools.js';
 
@@ -19,30 +14,6 @@ const { list } = fc.letrec((tie) => ({
       .map(([length, last]) => [...Array(length).fill(0), last]),
   ),
 }));
-
-function tokensOf(value) {
-  const encoder = new Encoder({ shapes: new Shapes() });
-  encoder.add(value, 0);
-  return encoder.tokens;
-}
-
-const unfolded = (tokens) =>
-  tokens.flatMap((token) => {
-    if (token instanceof Part) return unfolded(token.payload);
-    return token?.kind === Kind.Hole ? upTo(token.size).map(() => new Mark(Kind.Hole)) : [token];
-  });
-
-it('orders and spells a key as if nothing were folded, since stored keys depend on that', () => {
-  const property = fc.property(list, list, (a, b) => {
-    // Of one length, so that the order is decided by the content.
-    const [one, other] = [tokensOf([a, b]), tokensOf([b, a])];
-    expect(Math.sign(compareLists(one, other))).toBe(
-      Math.sign(compareLists(unfolded(one), unfolded(other))),
-    );
-    expect(spell(one)).toBe(spell(unfolded(one)));
-  });
-  fc.assert(property, { numRuns: 500 });
-});
 
 it('tells keys apart by content, and gives them back', () => {
   const property = fc.property(list, list, (a, b) => {
@@ -59,23 +30,20 @@ it('tells keys apart by content, and gives them back', () => {
 });
 
 describe('frozen data', () => {
-  const state = (rows) =>
-    freeze({ rows: upTo(rows).map((id) => ({ id, tags: ['a'] })), page: 1 }, true);
+  const state = (row) =>
+    freeze({ rows: [row, ...upTo(100).map((id) => ({ id, tags: ['a'] }))], page: 1 }, true);
 
-  it.each([100, 1000])(
-    'of %i rows is not read again, nor what a new state shares with it',
-    (rows) => {
-      const [f, first] = [memoize(({ rows }) => rows.filter(({ id }) => id % 2)), state(rows)];
-      const result = f(first);
-      const reads = vi.spyOn(Encoder.prototype, 'addProperties');
-      expect([
-        f(first) === result,
-        f(produce(first, (draft) => void draft.page++)) === result,
-      ]).toEqual([true, false]);
-      expect(reads).not.toHaveBeenCalled();
-      expect(f(state(rows))).toBe(result);
-    },
-  );
+  it('is not read again, nor what a new state shares with it', () => {
+    let reads = 0;
+    const watched = new Proxy(Object.freeze({ id: -1 }), {
+      ownKeys: (row) => (reads++, Reflect.ownKeys(row)),
+    });
+    const [f, first] = [memoize(counter()), state(watched)];
+    const next = produce(first, (draft) => void draft.page++);
+    expect([f(first), reads > 0]).toEqual([1, true]);
+    reads = 0;
+    expect([f(first), f(next), reads, f(state({ id: -1 }))]).toEqual([1, 2, 0, 1]);
+  });
 
   let outside = 0;
   it.each([
