@@ -2,7 +2,8 @@ import { inspect } from 'node:util';
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
 import { CacheMap } from '../../src/index.js';
-import { fakeClock } from '../support/tools.js';
+import { assertWhole } from '../support/invariants.js';
+import { fakeClock, upTo } from '../support/tools.js';
 
 it('behaves as a Map, also while iterators are open', () => {
   const key = fc.constantFrom(
@@ -116,4 +117,45 @@ it('takes an expired value for none, and tells onEvict when it is asked for', ()
     undefined,
     [[1, 'expired', 'a']],
   ]);
+});
+
+it('takes -0 as 0, and counts misses and expirations', () => {
+  const [clock, reasons] = [fakeClock(), []];
+  const map = new CacheMap({ clock, ttl: 10, onEvict: (_, reason) => reasons.push(reason) });
+  map.set(-0, 'zero').set(1, 'one').delete(1);
+  expect([...map.keys(), map.get(0), map.inspect(0), map.inspect(1)]).toEqual([
+    0,
+    'zero',
+    { value: 'zero', expiresAt: 1010, stale: false },
+    undefined,
+  ]);
+  clock.advance(10);
+  expect([map.get(0), map.info(), reasons]).toMatchObject([
+    undefined,
+    { misses: 1, expirations: 1 },
+    ['deleted', 'expired'],
+  ]);
+});
+
+it('gives expiry times by its clock after that has stepped back', () => {
+  const clock = fakeClock();
+  const map = new CacheMap({ clock, ttl: 10 }).set('a', 1);
+  clock.advance(-100);
+  expect(map.inspect('a').expiresAt).toBe(910);
+});
+
+it('takes a new value for a use, and fills its weight bound exactly', () => {
+  const map = new CacheMap({ maxWeight: 3, weigh: (weight) => weight });
+  map.set('a', 1).set('b', 1).set('a', 1).set('c', 1).set('d', 1);
+  expect([...map.keys()]).toEqual(['a', 'c', 'd']);
+});
+
+it('keeps deadlines and weights as it grows', () => {
+  const clock = fakeClock();
+  const map = new CacheMap({ clock, maxWeight: 1000, weigh: () => 2 });
+  upTo(9).forEach((n) => map.set(n, n, n % 2 ? { ttl: n } : undefined));
+  map.set(1, 1, { ttl: 100 });
+  assertWhole(map);
+  clock.advance(5);
+  expect([map.prune(), map.info().weight, [...map.keys()]]).toEqual([2, 14, [0, 1, 2, 4, 6, 7, 8]]);
 });

@@ -84,4 +84,61 @@ describe('autoPrune', () => {
     f.cache.clear();
     expect(vi.getTimerCount()).toBe(0);
   });
+
+  it('prunes each stale copy when its window ends, with one timer for each', () => {
+    vi.useFakeTimers();
+    const onEvict = vi.fn(() => Date.now() - start);
+    const f = memoize((ttl) => ttl, {
+      ttl: (ttl) => ttl,
+      staleIfError: 1000,
+      autoPrune: true,
+      onEvict,
+    });
+    const start = Date.now();
+    [100, 5000].forEach((ttl) => f(ttl));
+    vi.advanceTimersToNextTimer().advanceTimersToNextTimer();
+    expect([onEvict.mock.results.map(({ value }) => value), vi.getTimerCount()]).toEqual([
+      [1100, 6000],
+      0,
+    ]);
+  });
+
+  it('reports a clock that fails while it prunes', () => {
+    vi.useFakeTimers();
+    const [clock, onError] = [vi.fn(() => 0), vi.fn()];
+    const map = new CacheMap({ ttl: 10, autoPrune: true, clock, onError }).set(1, 1);
+    clock.mockReturnValue('noon');
+    vi.advanceTimersByTime(10);
+    expect([onError.mock.calls[0][0].message, map.size]).toEqual([
+      expect.stringMatching(/what clock returns.*"noon"/),
+      1,
+    ]);
+  });
+
+  it("keeps the timer while any owner's cache has an entry", () => {
+    vi.useFakeTimers();
+    const owners = [{}, {}];
+    const f = memoize(() => 1, { scope: (owner) => owner, ttl: 10, autoPrune: true });
+    owners.forEach((owner) => f(owner));
+    const timers = owners.map((owner) => (f.cache.of(owner).clear(), vi.getTimerCount()));
+    expect(timers).toEqual([1, 0]);
+  });
+
+  it('prunes on a timer that does not hold the process, or that is only a number', () => {
+    const timers = vi.spyOn(globalThis, 'setTimeout');
+    const start = () => new CacheMap({ ttl: 1e6, autoPrune: true }).set(1, 1);
+    start().clear();
+    expect(timers.mock.results[0].value.hasRef()).toBe(false);
+    timers.mockReturnValue(1);
+    expect(start().size).toBe(1);
+  });
+});
+
+it('reads no clock for entries that do not expire', () => {
+  const clock = vi.fn(() => 0);
+  const map = new CacheMap({ clock }).set(1, 1);
+  const f = memoize(async () => 1, { clock, cacheIf: () => true });
+  f.cache.set([], 1);
+  void f();
+  expect([map.get(1), clock.mock.calls]).toEqual([1, []]);
 });

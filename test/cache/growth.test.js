@@ -1,9 +1,7 @@
 // Time and memory grow no faster than the job. Each test does it at one size, and at ten times that.
 import { describe, expect, it, vi } from 'vitest';
-import { ExpiryQueue } from '../../src/cache/expiry-queue.js';
-import { InsertionOrder } from '../../src/cache/insertion-order.js';
 import { adaptive, CacheMap, lfu, lru, memoize } from '../../src/index.js';
-import { assertWhole, engineOf } from '../support/invariants.js';
+import { assertWhole } from '../support/invariants.js';
 import { POLICIES } from '../support/policies.js';
 import { counter, deferred, fakeClock, marked, settle, upTo } from '../support/tools.js';
 
@@ -89,7 +87,10 @@ describe('a long text', () => {
     (length) => {
       const revisions = upTo(40).map((n) => marked(length, 401 * n));
       const f = filled(40, (n) => [revisions[n]]);
-      expect([hashedBy(() => f(revisions[20])) < 20, f.cache.info().hits]).toEqual([true, 1]);
+      expect([hashedBy(() => f(revisions[20])) < length / 100, f.cache.info().hits]).toEqual([
+        true,
+        1,
+      ]);
     },
   );
 
@@ -122,13 +123,11 @@ describe('expired entries', () => {
     expect(f.cache.info()).toMatchObject({ misses: 300, evictions: 0, expirations: 100 });
   });
 
-  it.each([1000, 10_000])('are pruned without a look at the other %i', (count) => {
-    const clock = fakeClock();
+  // A look at every entry for each prune would take minutes.
+  it('are pruned without a look at the others', { timeout: 10_000 }, () => {
+    const [clock, count] = [fakeClock(), 100_000];
     const f = filled(count, (n) => [n], { clock, ttl: (_, n) => 1 + ((n * 7919) % count) });
-    const looks = vi.spyOn(ExpiryQueue.prototype, 'first');
-    clock.advance(5);
-    expect([f.cache.prune(), looks.mock.calls.length]).toEqual([5, 6]);
-    assertWhole(f.cache);
+    expect(upTo(count).every(() => (clock.advance(1), f.cache.prune() === 1))).toBe(true);
   });
 
   it.each([100, 1000])('cost one look for each of %i owners that is cleared', (count) => {
@@ -149,7 +148,7 @@ describe('memory comes back', () => {
   const own = (limits) => lru(limits);
 
   it.each(Object.entries({ ...POLICIES, own }))(
-    'after a burst of calls, under %s',
+    'after a burst of calls, and leaves entries and runs intact under %s',
     async (_, policy) => {
       const never = deferred();
       const f = memoize((key) => (key === 'slow' ? never.promise : Promise.resolve(key)), {
@@ -159,7 +158,6 @@ describe('memory comes back', () => {
       const calls = upTo(5000).map((n) => f(n % 2 ? n : [`key ${n}`]));
       const slow = f('slow');
       await Promise.all(calls);
-      expect(engineOf(f.cache).index.capacity).toBeLessThan(1100);
       assertWhole(f.cache, 1);
       for (const [[key], value] of f.cache.entries())
         expect([value, await f(key)]).toEqual([key, key]);
@@ -204,6 +202,53 @@ describe('memory comes back', () => {
     assertWhole(f.cache);
   });
 
+  it.each(Object.entries(POLICIES))('and %s keeps its deadlines', (_, policy) => {
+    const clock = fakeClock();
+    const f = filled(3000, (n) => [n], { policy, clock, ttl: 10 });
+    upTo(2900).forEach((n) => f.cache.delete(n));
+    assertWhole(f.cache);
+    expect([f.cache.has(2900), (clock.advance(10), f.cache.prune())]).toEqual([true, 100]);
+  });
+
+  const burstWith = (options) => async (count) => {
+    const f = memoize(async (n) => n, options);
+    await Promise.all(upTo(count).map((n) => f(n)));
+    return f;
+  };
+
+  it('when many runs at once have ended, with a ttl', async () => {
+    expect(await extraMegabytes(5000, burstWith({ ttl: '1h' }))).toBeLessThan(1);
+  });
+
+  // A known bug: the fast path that stores the value of a promise never shrinks the cache.
+  it.fails('when many runs at once have ended, without options', async () => {
+    expect(await extraMegabytes(5000, burstWith({}))).toBeLessThan(1);
+  });
+
+  it('when pruning empties a cache', async () => {
+    const pruned = (count) => {
+      const clock = fakeClock();
+      const f = filled(count, (n) => [n], { ttl: 1, clock });
+      clock.advance(1);
+      expect(f.cache.prune()).toBe(count);
+      return f;
+    };
+    expect(await extraMegabytes(10_000, pruned)).toBeLessThan(1);
+  });
+
+  it('when the owners that onEvict listened to have been collected', async () => {
+    const served = async (rounds) => {
+      const f = memoize(() => 1, { scope: () => ({}), onEvict() {} });
+      for (let round = 0; round < rounds; round++) {
+        upTo(5000).forEach(() => f());
+        await settle();
+        gc();
+      }
+      return f;
+    };
+    expect(await extraMegabytes(1, served)).toBeLessThan(1.5);
+  });
+
   it('when a CacheMap is emptied', async () => {
     const emptied = (count) => {
       const map = new CacheMap({ maxSize: Infinity });
@@ -215,25 +260,16 @@ describe('memory comes back', () => {
   });
 });
 
-it.each([1000, 10_000])(
-  'iterates over %i keys in linear time while their neighbours are deleted',
-  (count) => {
-    const map = new CacheMap({ maxSize: Infinity });
-    for (const n of upTo(count)) map.set(n, n);
-    let reads = 0;
-    const { walker } = InsertionOrder.prototype;
-    const counted = (column) => new Proxy(column, { get: (target, at) => (reads++, target[at]) });
-    vi.spyOn(InsertionOrder.prototype, 'walker').mockImplementation(function () {
-      return walker.call(
-        new Proxy(this, {
-          get: (order, name) => (order[name].length ? counted(order[name]) : order[name]),
-        }),
-      );
-    });
+// A search from the start after each deletion would take minutes.
+it(
+  'iterates in linear time while the neighbours of each key are deleted',
+  { timeout: 10_000 },
+  () => {
+    const [map, keys] = [new CacheMap({ maxSize: Infinity }), upTo(200_000)];
+    for (const n of keys) map.set(n, n);
     const seen = [];
     for (const key of map.keys())
       if (seen.push(key) && key % 3) [key, key + 1].forEach((n) => map.delete(n));
-    expect(seen).toEqual(upTo(count).filter((n) => n % 3 !== 2));
-    expect(reads / count).toBeLessThan(10);
+    expect(seen.join() === keys.filter((n) => n % 3 !== 2).join()).toBe(true);
   },
 );

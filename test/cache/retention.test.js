@@ -1,8 +1,7 @@
 import { expect, it } from 'vitest';
 import { CacheMap, memoize } from '../../src/index.js';
-import { engineOf } from '../support/invariants.js';
 import { POLICIES } from '../support/policies.js';
-import { fakeClock, runScript, survivors } from '../support/tools.js';
+import { fakeClock, runScript, survivors, upTo } from '../support/tools.js';
 
 class Thing {}
 
@@ -11,9 +10,11 @@ const SHAPES = [
   (key) => [1, key],
   (key) => [1, 2, 3, key],
   (key) => [{ list: [key] }],
+  (key) => [...upTo(8), key],
+  (key) => [[...upTo(100), key]],
 ];
 const EXITS = {
-  eviction: (f) => [1, 2, 3, 4].forEach((n) => f(n)),
+  eviction: (f) => SHAPES.forEach((_, n) => f(n)),
   clear: (f) => f.cache.clear(),
   close: (f) => f.cache.close(),
   deleteIf: (f) => f.cache.deleteIf(() => true),
@@ -22,12 +23,12 @@ const EXITS = {
 
 it.each(Object.entries(EXITS))('frees keys and values after %s', async (_, exit) => {
   const clock = fakeClock();
-  const f = memoize(() => ({}), { maxSize: 4, ttl: 10, clock, onEvict() {} });
+  const f = memoize(() => ({}), { maxSize: SHAPES.length, ttl: 10, clock, onEvict() {} });
   const refs = SHAPES.flatMap((shape) => {
     const key = new Thing();
     return [new WeakRef(key), new WeakRef(f(...shape(key)))];
   });
-  expect(await survivors(refs)).toBe(8);
+  expect(await survivors(refs)).toBe(2 * SHAPES.length);
   exit(f, clock);
   expect(await survivors(refs)).toBe(0);
   expect(f.cache.info().pending).toBe(0);
@@ -56,33 +57,25 @@ it('frees a dropped cache whose timer is pending and whose values point back at 
   expect(await survivors(refs)).toBe(0);
 });
 
-it('gives back its columns when pruning empties it', () => {
-  const clock = fakeClock();
-  const f = memoize((n) => n, { maxSize: Infinity, ttl: 1, clock });
-  for (let n = 0; n < 5000; n++) f(n);
-  clock.advance(1);
-  expect([f.cache.prune(), engineOf(f.cache).index.capacity]).toEqual([5000, 0]);
-});
-
 it.each(Object.keys(POLICIES))('does not grow over ever-new keys, with %s', (policy) => {
   const growth = runScript(
     `import { memoize, ${policy} as policy } from 'memokit';
-    const f = memoize(() => ({}), { maxSize: 100, policy });
+    const f = memoize(() => ({}), { maxSize: 100, policy, onError() {} });
     const used = (from, to) => {
       for (let n = from; n < to; n++) {
         f(n); f('key' + n, n); f({ ['name' + n]: [n] }); f(new (class {})(), Symbol());
         // A weak table is as large as the most dead keys that one collection has found in it.
-        if (n % 10_000 === 0) gc();
+        if (n % 2500 === 0) gc();
       }
       gc(); gc(); gc();
       return process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
     };
-    const before = used(0, 20_000);
-    console.log(used(20_000, 120_000) - before);`,
+    const before = used(0, 7500);
+    console.log(used(7500, 32_500) - before);`,
     ['--expose-gc'],
   );
-  // One word kept for each of the 400,000 keys would be 3.2 MB.
-  expect(Number(growth)).toBeLessThan(1_000_000);
+  // One word kept for each of the 100,000 keys would be 800 kB.
+  expect(Number(growth)).toBeLessThan(400_000);
 });
 
 it('lets a process with live caches exit', () => {

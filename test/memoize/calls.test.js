@@ -75,6 +75,11 @@ describe('key and context', () => {
     ]);
   });
 
+  it('applies both at once', () => {
+    const f = memoize(counter(), { key: (n) => n, context: counter() });
+    expect([f(1), f(1)]).toEqual([1, 2]);
+  });
+
   it('gives each context its own entries, and spans all in deleteIf', () => {
     let tenant = 'a';
     const onEvict = vi.fn();

@@ -1,6 +1,6 @@
 import { expect, it, vi } from 'vitest';
 import { CacheMap, memoize } from '../../src/index.js';
-import { fakeClock, manual, settle, thrownBy } from '../support/tools.js';
+import { fakeClock, manual, settle, thrownBy, upTo } from '../support/tools.js';
 
 const cyclic = {};
 cyclic.self = cyclic;
@@ -41,6 +41,25 @@ it.each([
     'UNKEYABLE',
     /the context is cyclic.*key\. Return just/,
   ],
+  [() => wrap()(cyclic), 'UNKEYABLE', /or use equality: 'identity'\.$/],
+  [
+    () => wrap({ types: { List: { class: Array, encode: String } } }),
+    'INVALID_OPTION',
+    /other than Object and Array/,
+  ],
+  [() => wrap({ version: 0 }), 'INVALID_OPTION', /version needs store/],
+  [
+    () => wrap({ store: {} }),
+    'INVALID_OPTION',
+    /store must be a store, such as sqlite\('cache.db'\)/,
+  ],
+  [
+    () => wrap().cache.set('key', 1),
+    'INVALID_OPTION',
+    /set's first parameter.*the array of arguments/,
+  ],
+  [() => new CacheMap().forEach(), 'INVALID_OPTION', /forEach's parameter/],
+  [() => new CacheMap().getOrInsertComputed(1), 'INVALID_OPTION', /"CacheMap".*compute/],
 ])('names the cause and the way out (%#)', (action, code, message) => {
   expect(thrownBy(action)).toMatchObject({ code, message: expect.stringMatching(message) });
 });
@@ -78,4 +97,35 @@ it('says in each warning where it arose', async () => {
     expect.stringMatching(/^memokit "f": a result was not stored\. .*or pass a copy/),
     'memokit "f": a run failed, and no caller got the error. down',
   ]);
+});
+
+it.each([
+  [{}, 'List its class in types, give it a [cacheKey]() method, or use key.'],
+  [{ equality: 'identity' }, "Leave out equality: 'identity', or use key."],
+])(
+  'says once why a cache never hits, and a way out that suits its options (%#)',
+  (options, wayOut) => {
+    const onError = vi.fn();
+    const f = wrap({ ...options, onError });
+    upTo(3000).forEach(() => f(new (class {})()));
+    expect(onError.mock.calls).toMatchObject([
+      [{ code: 'UNKEYABLE', message: expect.stringContaining(wayOut) }],
+    ]);
+  },
+);
+
+it('warns of only so many causes, whatever is thrown', () => {
+  const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
+  const errors = [
+    'text',
+    { message: 4 },
+    undefined,
+    ...upTo(500).map((n) => new Error('x'.repeat(n))),
+  ];
+  const onEvict = (n) => {
+    throw errors[n];
+  };
+  const f = wrap({ maxSize: 1, onEvict }, (n) => n);
+  errors.forEach((_, n) => f(n));
+  expect(warn.mock.calls.length).toSatisfy((count) => count > 3 && count < 100);
 });

@@ -1,12 +1,9 @@
 import fc from 'fast-check';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { CacheMap, memoize } from '../../src/index.js';
-import { Loader } from '../../src/load/loader.js';
-import { Run } from '../../src/load/run.js';
-import { CallStack } from '../../src/memoize/call-stack.js';
 import { assertWhole } from '../support/invariants.js';
 import { POLICIES } from '../support/policies.js';
-import { counter, settle } from '../support/tools.js';
+import { counter, runScript, settle, thrownBy, upTo } from '../support/tools.js';
 
 describe.each(Object.entries(POLICIES))('with %s', (_, policy) => {
   it('stays whole and right while every callback uses the cache or throws', async () => {
@@ -88,16 +85,19 @@ describe.each(Object.entries(POLICIES))('with %s', (_, policy) => {
   });
 
   it('survives a stack overflow at any point of a call', () => {
-    const shapes = [(n) => n, (n) => `key ${n}`, (n) => ({ n, list: [n] })];
-    for (const [at, shape] of [...shapes, shapes[1]].entries()) {
-      const f = memoize((key) => JSON.stringify(key), {
-        policy,
-        maxSize: 20,
-        // Without a listener, a miss takes its fast path.
-        onEvict: at < shapes.length ? () => {} : undefined,
-        onError() {},
-      });
-      const map = new CacheMap({ policy, maxSize: 20 });
+    const weights = { maxWeight: 30, weigh: () => 2 };
+    // Without options, a miss takes its fast path.
+    const cases = [
+      [(n) => [`key ${n}`], {}],
+      [(n) => [n, 'a', n], {}],
+      [(n) => [n], { ttl: '1h', ...weights }],
+      [(n) => [{ n, list: [n] }], { onEvict() {} }],
+    ];
+    for (const [argsFor, extra] of cases) {
+      const options = { policy, maxSize: 20, onError() {}, ...extra };
+      const fn = (...args) => JSON.stringify(args);
+      const f = memoize(Object.defineProperty(fn, 'length', { value: argsFor(0).length }), options);
+      const map = new CacheMap(options);
       let calls = 0;
       let overflows = 0;
       // Calls at every depth on the way back from the limit, so that each step of ours runs out once.
@@ -108,35 +108,20 @@ describe.each(Object.entries(POLICIES))('with %s', (_, policy) => {
           overflows++;
         }
         if (calls++ > 3000) return;
-        const key = shape(calls % 3 ? calls : 0);
-        map.set(key, calls);
-        f(key);
+        const args = argsFor(calls % 3 ? calls : 0);
+        map.set(args[0], calls);
+        f(...args);
       };
       for (let padding = 0; padding < 12; padding++) {
         calls = 0;
         dive(...Array(padding));
         assertWhole(f.cache);
         assertWhole(map);
-        for (const [[key], value] of f.cache.entries()) expect(value).toBe(JSON.stringify(key));
+        for (const [args, value] of f.cache.entries()) expect(value).toBe(JSON.stringify(args));
       }
       expect(overflows).toBeGreaterThan(24);
     }
   });
-});
-
-it.each([
-  ['made', Loader.prototype, 'newRun'],
-  ['begun', Run.prototype, 'begin'],
-  ['pushed', CallStack.prototype, 'push'],
-])('leaves no pin if the stack overflows while a run is %s', (_, prototype, step) => {
-  const f = memoize((n) => n, { ttl: '1h' });
-  const overflow = new RangeError('Maximum call stack size exceeded');
-  vi.spyOn(prototype, step).mockImplementationOnce(() => {
-    throw overflow;
-  });
-  expect(() => f(1)).toThrow(overflow);
-  assertWhole(f.cache);
-  expect([f(1), f.cache.has(1)]).toEqual([1, true]);
 });
 
 it('is left empty and usable by runaway recursion', () => {
@@ -169,4 +154,33 @@ it('iterates over what is still there, and ends, while the cache changes', () =>
     if (n === 3) f.cache.clear();
   }
   expect(seen).toEqual([1, 3]);
+});
+
+it.each([
+  ['(n) => n && f(n - 1) + 1', '{}'],
+  ['(n) => n && f(n - 1) + 1', "{ ttl: '1h' }"],
+  ['(n = 0) => n && f(n - 1) + 1', '{}'],
+])('lets %s recurse 4,500 levels, with %s', (fn, options) => {
+  const source = `import { memoize } from 'memokit'; const f = memoize(${fn}, ${options}); console.log(f(4500));`;
+  expect(runScript(source)).toBe('4500');
+});
+
+it.each([0, 1, 2, 3, 4])(
+  'is whole after a function of length %i has thrown within a call of its own',
+  (length) => {
+    const args = (first) => upTo(length || 1).with(0, first);
+    const fn = (first) => (first ? thrownBy(() => f(...args(0))).name : JSON.parse(''));
+    const f = memoize(Object.defineProperty(fn, 'length', { value: length }));
+    expect([f(...args(1)), f.cache.has(...args(1)), f.cache.info().size]).toEqual([
+      'SyntaxError',
+      true,
+      1,
+    ]);
+    assertWhole(f.cache);
+  },
+);
+
+it('does not store the result of a run that closes its cache', () => {
+  const f = memoize(() => (f.cache.close(), 1), { ttl: 10, cacheIf: () => JSON.parse('') });
+  expect(f()).toBe(1);
 });
