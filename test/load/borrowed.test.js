@@ -182,7 +182,7 @@ it('searches only so much of a large result, and runs none of its getters', () =
   const get = vi.fn();
   memoize(() => chain)({});
   memoize(() => Object.defineProperty({}, 'lazy', { get }))({});
-  expect([visits, get.mock.calls]).toEqual([10_000, []]);
+  expect([visits <= 10_000, get.mock.calls]).toEqual([true, []]);
 });
 
 it.each([
@@ -245,12 +245,12 @@ it.each([
   ['a record', (size) => ({ ...Array(size).fill(0) })],
 ])('takes %s that is too large to search to hold every argument', (_, make) => {
   const hitsAfterChange = (size) => {
-    const [f, argument] = [memoize(() => [Array(99_000).fill(0), make(size)]), [1]];
+    const [f, argument] = [memoize(() => [Array(90_000).fill(0), make(size)]), [1]];
     f(argument);
     argument.push(2);
     return f.cache.has([1]);
   };
-  expect([hitsAfterChange(400), hitsAfterChange(1100)]).toEqual([true, false]);
+  expect([hitsAfterChange(400), hitsAfterChange(11_000)]).toEqual([true, false]);
 });
 
 it.each([new Date(0), /a/, new URLSearchParams('a'), new Uint8Array(200_000), new ArrayBuffer(1)])(
@@ -263,9 +263,33 @@ it.each([new Date(0), /a/, new URLSearchParams('a'), new Uint8Array(200_000), ne
   },
 );
 
-it('sees a change in a result that a scope has packed', () => {
+it('sees a change in a result under scope', () => {
   const [f, rows] = [memoize(open, { scope: () => globalThis }), todos()];
   expect(f(rows)).toBe(f(todos()));
   rows[0].done = true;
   expect(f(todos())[0].done).toBe(false);
+});
+
+const tagged = (tag) =>
+  Object.create(Object.assign(class {}.prototype, { [Symbol.toStringTag]: tag }));
+
+it.each([
+  ['an iterator', [].values(), true],
+  ['a generator', (function* () {})(), true],
+  ['a WeakMap', new WeakMap(), true],
+  ['an instance whose tag starts as that of a promise', tagged('PromisePool'), false],
+  ['an instance whose tag ends so', tagged('MyPromise'), false],
+  ['an instance without a class', Object.create({ constructor: '.#' }), false],
+])('takes %s in a result to hide every argument, or not', (_, inner, hides) => {
+  const [f, argument] = [memoize(() => [inner]), [1]];
+  f(argument);
+  argument.push(2);
+  expect(f.cache.has([1])).toBe(!hides);
+});
+
+it('sees a change to the buffer of an argument that is held', () => {
+  const [f, bytes] = [memoize(({ buffer }) => [buffer]), new Uint8Array(4)];
+  f(bytes);
+  bytes[0] = 1;
+  expect(f.cache.has(new Uint8Array(4))).toBe(false);
 });

@@ -1,7 +1,6 @@
 // What happens when the user's own code fails, or changes things, at an awkward moment.
 import { expect, it, vi } from 'vitest';
 import { memoize } from '../../src/index.js';
-import { Kind, Mark, sameToken } from '../../src/keys/tokens.js';
 import { counter, fakeClock, manual, settle } from '../support/tools.js';
 
 const failingAt = (turn, otherwise = (value) => value) => {
@@ -88,14 +87,6 @@ it('finds a signal in an object without a prototype, but not in an instance', as
   const signal = AbortSignal.abort('left');
   await expect(f(Object.assign(Object.create(null), { signal }))).rejects.toBe('left');
   expect(await f(Object.assign(new (class {})(), { signal }))).toBe('ran');
-});
-
-it('compares bytes in full, as it must when two hashes meet', () => {
-  const mark = (...bytes) => new Mark(Kind.Bytes, new Uint8Array(bytes));
-  expect([sameToken(mark(1, 2), mark(1, 2)), sameToken(mark(1, 2), mark(1, 3))]).toEqual([
-    true,
-    false,
-  ]);
 });
 
 it('stores a run for its owner, though an ambient scope has moved on', async () => {

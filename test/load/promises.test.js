@@ -206,3 +206,45 @@ describe('arguments that change during a run', () => {
     expect(f.cache.has({ id: 1 })).toBe(true);
   });
 });
+
+it.each(['key', 'context'])(
+  'rejects with what %s throws, for an async function',
+  async (option) => {
+    const error = new Error('failed');
+    const refuse = () => {
+      throw error;
+    };
+    const f = memoize(async (n) => n, { [option]: refuse });
+    await expect(f(1)).rejects.toBe(error);
+  },
+);
+
+it.each([[{ timeout: 5 }], [{ abortable: true }]])('expects a promise with %j', async (options) => {
+  const f = memoize(() => Promise.resolve(), options);
+  f.cache.close();
+  await expect(f()).rejects.toMatchObject({ code: 'CLOSED' });
+});
+
+it('stores the promise that set was given even if the arguments then change', async () => {
+  const [f, argument, value] = [memoize(manual()), { id: 1 }, deferred()];
+  f.cache.set([argument], value.promise);
+  argument.id++;
+  value.resolve('given');
+  await settle();
+  expect(f.cache.peek({ id: 1 })).toBe('given');
+});
+
+it("keeps a promise that says it is fulfilled, and holds no caller's async context", async () => {
+  const storage = new AsyncLocalStorage();
+  const f = memoize(async () => 1);
+  const [promise, other] = [storage.run('request', f), Symbol('other')];
+  promise[other] = 'kept';
+  await promise;
+  const held = Object.getOwnPropertySymbols(promise).map((symbol) => promise[symbol]);
+  storage.disable();
+  expect([promise.status, held.includes('request'), promise[other]]).toEqual([
+    'fulfilled',
+    false,
+    'kept',
+  ]);
+});

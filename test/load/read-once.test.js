@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { createGunzip, gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { memoize } from '../../src/index.js';
-import { deferred, survivors, upTo } from '../support/tools.js';
+import { deferred, settle, survivors, upTo } from '../support/tools.js';
 
 async function serve(handle) {
   const server = createServer(handle).listen(0, '127.0.0.1');
@@ -179,3 +179,32 @@ it.each([() => new Writable({ write: (_, __, done) => done() }), () => new PassT
     expect(log.cache.info().misses).toBe(1);
   },
 );
+
+it('keeps an object that only has a pipe method', () => {
+  const f = memoize(() => ({ pipe() {}, destroyed: true }));
+  expect(f()).toBe(f());
+});
+
+it("takes a response with a stream of Node's, as node-fetch gives, for a miss once that is used", () => {
+  const f = memoize(() => ({ [Symbol.toStringTag]: 'Response', body: Readable.from(['a']) }));
+  expect([f() === f(), f().body.destroy() && f.cache.has()]).toEqual([true, false]);
+});
+
+it('keeps a response whose body is locked as it is', () => {
+  const response = new Response('a');
+  response.body.getReader();
+  const f = memoize(() => response);
+  expect([f() === response, f() === response]).toEqual([true, true]);
+});
+
+it('does not read a whole body before a caller asks, and keeps its chunks in order', async () => {
+  let pulls = 0;
+  const pull = (body) => (pulls < 10 ? body.enqueue(Uint8Array.of(pulls++)) : body.close());
+  const f = memoize(() => new Response(new ReadableStream({ pull }, { highWaterMark: 0 })));
+  const copies = [f(), f()];
+  await settle();
+  // Cloning a response reads a little ahead.
+  expect(pulls).toBeLessThan(3);
+  for (const copy of copies)
+    expect([...new Uint8Array(await copy.arrayBuffer())]).toEqual(upTo(10));
+});

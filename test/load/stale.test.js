@@ -1,4 +1,4 @@
-import { describe, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { memoize } from '../../src/index.js';
 import { counter, fakeClock, manual, settle } from '../support/tools.js';
 
@@ -165,4 +165,64 @@ describe('staleIfError', () => {
     const f = memoize(counter(), { ttl: 1, staleIfError: Infinity, cacheIf: () => false });
     expect([f(), f(), f.cache.info().size]).toEqual([1, 2, 0]);
   });
+});
+
+describe('a stale copy', () => {
+  let clock;
+  beforeEach(() => void (clock = fakeClock()));
+
+  it('is revalidated once for many synchronous calls', async () => {
+    const fn = vi.fn(counter());
+    const f = memoize(fn, { clock, ttl: 10, staleWhileRevalidate: 10, cacheIf: (n) => n === 1 });
+    f();
+    clock.advance(10);
+    expect([f(), f(), f()]).toEqual([1, 1, 1]);
+    await settle();
+    expect(fn).toHaveBeenCalledTimes(2);
+  });
+
+  it.each([
+    ['closed', (cache) => cache.close()],
+    ['set', (cache) => cache.set([], 'new')],
+    ['deleted', (cache) => cache.delete()],
+  ])('is not revalidated if it is %s first', async (_, change) => {
+    const [fn, onError] = [vi.fn(counter()), vi.fn()];
+    const f = memoize(fn, { clock, onError, ttl: 10, staleWhileRevalidate: 10 });
+    f();
+    clock.advance(10);
+    f();
+    change(f.cache);
+    await settle();
+    expect([fn.mock.calls.length, onError.mock.calls]).toEqual([1, []]);
+  });
+
+  it('has a revalidation that nobody joins once its window has ended', async () => {
+    const fn = manual();
+    const f = memoize(fn, { clock, ttl: 10, staleWhileRevalidate: 10 });
+    f.cache.set([], 'old');
+    clock.advance(15);
+    await f();
+    clock.advance(5);
+    void f();
+    expect([fn.runs.length, f.cache.info().expirations]).toEqual([2, 1]);
+  });
+
+  it('is looked up again if the clock has used the cache', () => {
+    const meddling = vi.fn(clock);
+    const f = memoize((key) => `${key} ${next()}`, { clock: meddling, ttl: 10, maxSize: 1 });
+    const next = counter();
+    f('a');
+    meddling.mockImplementationOnce(
+      () => (f.cache.delete('a'), f.cache.set(['b'], 'of b'), clock()),
+    );
+    expect(f('a')).toBe('a 2');
+  });
+});
+
+it('leaves no timer once a run has beaten staleIfSlow and its timeout', async () => {
+  vi.useFakeTimers();
+  const { f, runs } = await expired({ staleIfError: 50, staleIfSlow: 5, timeout: 10 });
+  const call = f();
+  runs[0].resolve('new');
+  expect([await call, vi.getTimerCount()]).toEqual(['new', 0]);
 });

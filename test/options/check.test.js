@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { CacheMap, memoize, MemokitError } from '../../src/index.js';
-import { thrownBy } from '../support/tools.js';
+import { counter, thrownBy } from '../support/tools.js';
 
 // Its name is set apart from its variable's, which a bundler may change.
 const load = Object.defineProperty(() => {}, 'name', { value: 'load' });
@@ -84,4 +84,27 @@ it.each([
   [Infinity, Infinity],
 ])('reads the duration %j', (ttl, milliseconds) => {
   expect(memoize(load, { ttl }).cache.parameters().ttl).toBe(milliseconds);
+});
+
+const nameOf = (fn, options) => memoize(fn, options).cache.parameters().name;
+
+it('takes its name from the option, or else from the function if that is a string', () => {
+  const named = (value) => Object.defineProperty(() => {}, 'name', { value });
+  expect([nameOf(named('f'), { name: 'g' }), nameOf(named('f')), nameOf(named(1))]).toEqual([
+    'g',
+    'f',
+    '',
+  ]);
+});
+
+it('gives the durations that are set in milliseconds, and no others', () => {
+  const options = { maxIdle: '1s', staleIfError: '2s', staleIfSlow: '3s', retryAfter: '4s' };
+  expect(memoize(counter(), options).cache.parameters()).toMatchObject({
+    maxIdle: 1000,
+    staleIfSlow: 3000,
+    retryAfter: 4000,
+  });
+  expect(
+    Object.keys(memoize(counter()).cache.parameters()).filter((name) => name in options),
+  ).toEqual(['staleIfError']);
 });
