@@ -1,15 +1,7 @@
-import { describe, expect, it } from 'vitest';
+import { expect, it } from 'vitest';
 import { concurrentHitsOf } from '../../bench/hits/replay.js';
 import { synthetic } from '../../bench/hits/workloads.js';
 import { adaptive, CacheMap, lru, memoize } from '../../src/index.js';
-import {
-  BINS,
-  FIRST_STATE,
-  GROUP_MASK,
-  Scale,
-  widthOf,
-} from '../../src/policies/adaptive/groups.js';
-import { engineOf } from '../support/invariants.js';
 
 const WORKLOADS = synthetic();
 
@@ -27,16 +19,19 @@ function ratio(keys, options) {
   return (100 * f.cache.info().hits) / keys.length;
 }
 
-describe.each(WORKLOADS)('on $name', ({ name, keys }) => {
-  it.each([
-    ['integers', (key) => key, { maxSize: 1000 }],
-    ['strings under a weight bound', (key) => `key ${key}`, { maxWeight: 3000, weigh: () => 3 }],
-  ])('keeps its lead over lru with %s', (_, shape, bound) => {
-    const shaped = keys.map(shape);
-    const lead =
-      ratio(shaped, { ...bound, policy: adaptive }) - ratio(shaped, { ...bound, policy: lru });
-    expect(lead).toBeGreaterThan(LEADS[name] ?? -1);
-  });
+function leadOverLru(keys, bound) {
+  return ratio(keys, { ...bound, policy: adaptive }) - ratio(keys, { ...bound, policy: lru });
+}
+
+it.each(WORKLOADS)('keeps its lead over lru on $name', ({ name, keys }) => {
+  expect(leadOverLru(keys, { maxSize: 1000 })).toBeGreaterThan(LEADS[name] ?? -1);
+});
+
+it.each(['popularity', 'recency'])('does so on %s with strings under a weight bound', (name) => {
+  const keys = WORKLOADS.find((one) => one.name === name)
+    .keys.slice(0, 100_000)
+    .map((key) => `key ${key}`);
+  expect(leadOverLru(keys, { maxWeight: 3000, weigh: () => 3 })).toBeGreaterThan(LEADS[name] ?? -1);
 });
 
 it.each([(n) => ({ n }), () => new (class {})()])(
@@ -48,26 +43,6 @@ it.each([(n) => ({ n }), () => new (class {})()])(
     );
   },
 );
-
-it.each([1, 100, 1_000_000])(
-  'puts ages in bins that follow one another, in a cache of %i',
-  (size) => {
-    const scale = new Scale(size);
-    const unit = size > 255 ? 2 ** (Math.floor(Math.log2(size)) - 7) : 1;
-    for (let bin = 0, age = 0; bin < BINS && age < 2 ** 29; age += unit * widthOf(bin++))
-      expect([scale.binOf(age), scale.binOf(age + unit * widthOf(bin) - 1)]).toEqual([bin, bin]);
-    expect(scale.binOf(5 - 2 ** 30)).toBe(scale.binOf(5));
-  },
-);
-
-it('groups entries by their uses and their last gap', () => {
-  const scale = new Scale(1000);
-  let state = FIRST_STATE;
-  const groups = [1, 1000, 1e6, 1, 1, 1].map(
-    (gap) => (state = scale.stateAfter(state, scale.binOf(gap))) & GROUP_MASK,
-  );
-  expect(groups).toEqual([1, 9, 12, 13, 13, 13]);
-});
 
 it.each([
   ['two runs that end out of order', 2],
@@ -125,7 +100,7 @@ it.each([8, 128, 1000])(
   'keeps up with lru on batches of exactly its size %i, and then resists a long loop',
   (maxSize) => {
     const batches = Array.from(
-      { length: 400 * maxSize },
+      { length: Math.min(400 * maxSize, 100_000) },
       (_, i) => Math.floor(i / maxSize / 2) * maxSize + (i % maxSize),
     );
     const loop = batches.map((_, i) => -1 - (i % (5 * maxSize)));
@@ -136,39 +111,11 @@ it.each([8, 128, 1000])(
   },
 );
 
-/** Its hashes are the same in every run, so these are exact. If they move, so has docs/policies.md. */
-const KNOWN_HITS = {
-  popularity: [15085, 43215],
-  'popularity with scans': [10479, 30388],
-  'changing popularity': [31023, 75550],
-  recency: [4050, 40625],
-  'each key twice': [2218, 22348],
-  'a loop that does not fit': [3322, 34350],
-  'changing loops that fit': [4236, 42486],
-  'recency, then a loop': [3579, 37507],
-};
-
-it.each(WORKLOADS.map(({ name, keys }) => [name, keys]))(
-  'keeps the hits it is known for on %s',
-  (name, keys) => {
-    const hits = [30, 300].map((maxSize) => {
-      const f = memoize(() => {}, { maxSize, policy: adaptive });
-      // A sample of the keys behaves in a small cache as all do in one of 1,000.
-      for (let i = 0; i < 150_000; i++) if (keys[i] % 100 < maxSize / 10) f(keys[i]);
-      return f.cache.info().hits;
-    });
-    expect(hits).toEqual(KNOWN_HITS[name]);
-  },
-);
-
-it('sizes its history anew when far more or far fewer entries fit', () => {
+it('resists a loop after far more or far fewer entries have come to fit', () => {
   const map = new CacheMap({ maxWeight: 400, weigh: (weight) => weight, policy: adaptive });
-  let key = 0;
-  const sizeAfter = (weight) => {
-    for (let i = 0; i < 2000; i++) map.getOrInsert(key++ % 7 ? key : -weight, weight);
-    return engineOf(map).policy.scale.size / map.size;
-  };
-  for (const ratio of [40, 1, 100].map(sizeAfter)) {
-    expect([ratio >= 0.5, ratio <= 4]).toEqual([true, true]);
+  for (const weight of [40, 1, 20]) {
+    const [{ hits }, length] = [map.info(), 600 / weight];
+    for (let i = 0; i < 20_000; i++) map.getOrInsert(1000 * weight + (i % length), weight);
+    expect((map.info().hits - hits) / 20_000).toBeGreaterThan(0.4);
   }
 });

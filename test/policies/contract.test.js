@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, it, vi } from 'vitest';
-import { cached, cacheOf, CacheMap, lfu, lru, memoize } from '../../src/index.js';
+import { cached, CacheMap, cacheOf, lfu, lru, memoize } from '../../src/index.js';
 import { checkPolicy } from '../../src/testing/index.js';
 import { assertWhole } from '../support/invariants.js';
 import { POLICIES } from '../support/policies.js';
-import { thrownBy } from '../support/tools.js';
+import { runScript, thrownBy } from '../support/tools.js';
 
 const manual = readFileSync(new URL('../../docs/policies.md', import.meta.url), 'utf8');
 const secondChance = (0, eval)(`(${/^function secondChance[^]*?^}/m.exec(manual)[0]})`);
@@ -183,4 +183,21 @@ describe("a user's policy", () => {
       expect(() => checkPolicy(lru({ maxSize: 1 }))).toThrow(/must be a factory function/);
     });
   });
+});
+
+it('tells a policy that calls its own cache not to, and keeps the entries', () => {
+  const policy = (limits) => Object.assign(lru(limits), { hit: () => map.delete(1) });
+  const map = new CacheMap({ policy }).set(1, 1).set(2, 2);
+  expect(thrownBy(() => map.get(1)).cause).toMatchObject({
+    code: 'POLICY',
+    message: expect.stringMatching('must not call the cache'),
+  });
+  expect([...map.keys()]).toEqual([1, 2]);
+});
+
+it('gives a policy the same hash for a primitive key in every process', () => {
+  const script = `import { memoize } from 'memokit';
+    const policy = () => ({ add: (_, hash) => console.log(hash), hit() {}, remove() {}, victim() {} });
+    for (const key of [null, undefined, true, 'text', 0.5, 1n, 1]) memoize(() => {}, { policy })(key, 2);`;
+  expect(runScript(script)).toBe(runScript(script));
 });

@@ -1,7 +1,8 @@
-import { expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { synthetic } from '../../bench/hits/workloads.js';
 import { seeded } from '../../bench/random.js';
 import { adaptive, CacheMap, costAware, lru, memoize } from '../../src/index.js';
+import { fakeClock } from '../support/tools.js';
 
 const WORKLOADS = Object.fromEntries(
   synthetic().map(({ name, keys }) => [name, keys.slice(0, 60_000)]),
@@ -121,4 +122,51 @@ it.each([
   ],
 ])('refuses %s', (action, message) => {
   expect(action).toThrow(message);
+});
+
+describe('a cost', () => {
+  function listener(usesCost) {
+    const told = [];
+    const policy = () => ({
+      add: (_, __, cost) => told.push(cost),
+      hit() {},
+      remove() {},
+      victim: () => 1,
+    });
+    return { told, policy: Object.assign(policy, { usesCost }) };
+  }
+
+  it("is the time of the run by the user's clock, and unknown for a set", () => {
+    const [{ told, policy }, clock] = [listener(true), fakeClock()];
+    const f = memoize((time) => clock.advance(time), { policy, clock });
+    f(7);
+    f.cache.set([8], 0);
+    new CacheMap({ policy, clock }).getOrInsertComputed(9, clock.advance);
+    expect(told).toEqual([7, NaN, 9]);
+  });
+
+  it('has fractions of a millisecond without a clock', () => {
+    const [{ told, policy }, clock] = [listener(true), fakeClock()];
+    vi.spyOn(performance, 'now').mockImplementation(clock);
+    memoize((time) => clock.advance(time), { policy })(0.25);
+    expect(told).toEqual([0.25]);
+  });
+
+  it('goes to any policy of the user if the option is given, and is not asked for what is not stored', () => {
+    const [{ told, policy }, cost] = [listener(false), vi.fn((n) => 2 * n)];
+    const f = memoize((n) => n, { policy, cost, cacheIf: (n) => n > 1 });
+    [1, 2].forEach((n) => f(n));
+    memoize((n) => n, { policy })(3);
+    expect([told, cost.mock.calls.length]).toEqual([[4, undefined], 1]);
+  });
+});
+
+it('follows the cost of a value that replaces another, also after a clear', () => {
+  const map = new CacheMap({ policy: costAware, maxSize: 50, cost: (cost) => cost });
+  map.set('old', 1).clear();
+  for (let i = 0; i < 4000; i++) {
+    const key = i % 200;
+    if (map.get(key) === undefined) map.set(key, 1).set(key, key % 5 ? 1 : 1000);
+  }
+  expect([...map.keys()].filter((key) => key % 5 === 0).length).toBeGreaterThan(30);
 });
