@@ -1,9 +1,13 @@
+import { join } from 'node:path';
 import { beforeEach, expect, it } from 'vitest';
 import { createTracker } from '../../src/entries/tracker.js';
 import { memoize } from '../../src/index.js';
-import { Log, LOG_LENGTH } from '../../src/tracker/log.js';
-import { MAX_SIZE } from '../../src/tracker/summary.js';
+import { temporaryFolder } from '../support/processes.js';
 import { counter, settle } from '../support/tools.js';
+
+// The limits in docs/tracker.md.
+const LOG_LENGTH = 65_536;
+const TOO_MANY = 510_000;
 
 let tracker;
 const wrap = (fn, options) => memoize(fn, { tracker, ...options });
@@ -13,30 +17,28 @@ const times = (count, action) => {
 
 beforeEach(() => void (tracker = createTracker()));
 
-it('has a log that is exact up to its length, and then errs only toward invalid', () => {
-  const log = new Log();
-  // These share a bucket.
-  const [used, neighbour, unused] = [5, 5 + 2 ** 40, 6];
-  log.use(used);
-  [unused, used].forEach((name) => log.add(name));
-  const answers = () => [
-    log.has(used, 1),
-    log.has(used, 2),
-    log.has(neighbour, 0),
-    log.has(unused, 0),
-  ];
-  times(LOG_LENGTH - 2, (i) => log.add(100 + (i % 1000)));
-  expect([...answers(), log.has(used, 0, 1)]).toEqual([true, false, false, true, false]);
-  times(2, () => log.add(100));
-  expect(answers()).toEqual([true, false, true, false]);
+// An entry that goes unused for longer than the log may be dropped, depending on the hash salts.
+it('keeps an entry in use through any number of invalidations of tags that nothing has', () => {
+  const f = wrap(counter(), { tags: ['kept'] });
+  f();
+  times(3, (round) => {
+    times(LOG_LENGTH - 1, (i) => tracker.invalidate(`${round} ${i}`));
+    expect(f()).toBe(1);
+  });
 });
 
-it('keeps entries through any number of invalidations of tags that nothing has', () => {
-  const f = wrap((n) => n, { tags: (n) => [`kept ${n}`] });
-  times(3, (n) => f(n));
-  tracker.invalidate('kept 0');
+it('does not bring back an entry whose invalidation has left the log', () => {
+  const inner = wrap((n) => n, { tags: (n) => [`tag ${n}`] });
+  const outer = wrap((n) => inner(n));
+  times(2, (n) => outer(n));
+  tracker.invalidate('tag 0');
+  inner.cache.delete(1);
   times(LOG_LENGTH + 1000, (i) => tracker.invalidate(`${i}`));
-  expect([0, 1, 2].map((n) => f.cache.has(n))).toEqual([false, true, true]);
+  expect([inner.cache.has(0), outer.cache.has(0), outer.cache.has(1)]).toEqual([
+    false,
+    false,
+    false,
+  ]);
 });
 
 it('does not store a run that outlasts the log and then adds a tag', () => {
@@ -64,16 +66,25 @@ it('recurses a thousand deep', () => {
 });
 
 it.each([
-  ['tags', () => wrap(() => times(MAX_SIZE + 1, (i) => tracker.tag(`${i}`)))],
-  ['reads', (inner = wrap((n) => n)) => wrap(() => times(MAX_SIZE + 1, (i) => inner(i)))],
-])('lets any invalidation reach an entry with too many %s to keep', (_, make) => {
-  const f = make();
-  const outer = wrap(() => f());
-  outer();
-  expect(outer.cache.has()).toBe(true);
-  tracker.invalidate('any');
-  expect([outer.cache.has(), f.cache.has()]).toEqual([false, false]);
-});
+  ['tags', () => times(TOO_MANY, (i) => tracker.tag(`${i}`))],
+  ['reads', (inner = wrap((n) => n)) => times(TOO_MANY, (i) => inner(i))],
+  [
+    'tags in all its reads',
+    () => times(3, () => wrap(() => times(TOO_MANY / 3, (i) => tracker.tag(`${i}`)))()),
+  ],
+])(
+  'lets any invalidation reach an entry with too many %s to keep, and keeps its files',
+  (_, read) => {
+    const path = join(temporaryFolder(), 'file');
+    const file = wrap(() => tracker.file(path));
+    const f = wrap(() => (file(), read()));
+    const outer = wrap(() => f());
+    outer();
+    expect([outer.cache.has(), tracker.explain(outer).files]).toEqual([true, [path]]);
+    tracker.invalidate('any');
+    expect([outer.cache.has(), f.cache.has()]).toEqual([false, false]);
+  },
+);
 
 it('keeps no value, key, owner or cache alive through the entries that read them', async () => {
   const references = [];
@@ -119,4 +130,24 @@ it('finds each changed leaf of a large tree, and runs only its path again', () =
     else sum.cache.delete(leaf, 1);
     expect([sum(0, leaves.length), runs]).toEqual([i + 1, 5]);
   });
+});
+
+it.each([
+  ['a tag', () => tracker.invalidate('leaf 7')],
+  ['a delete', (leaf) => leaf.cache.delete(7)],
+  ['a clear', (leaf) => leaf.cache.clear()],
+])('finds %s among other invalidations, behind few reads or many', (_, change) => {
+  for (const reads of [10, 300]) {
+    for (const others of [1, 10, 100]) {
+      const leaf = wrap((n) => n, { tags: (n) => [`leaf ${n}`] });
+      const wide = wrap(() => times(reads, (n) => leaf(n)));
+      const root = wrap(() => wide());
+      const invalidateOthers = () => times(others, (i) => tracker.invalidate(`other ${i}`));
+      root();
+      times(2, () => (invalidateOthers(), expect(root.cache.has()).toBe(true)));
+      change(leaf);
+      invalidateOthers();
+      expect([root.cache.has(), wide.cache.has()]).toEqual([false, false]);
+    }
+  }
 });

@@ -157,3 +157,71 @@ it('follows a link, even one that is switched and switched back during a run', (
   g();
   expect(g.cache.has()).toBe(false);
 });
+
+it('reads a recent file again, though a test has moved the date ahead', () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: 2 * Date.now() });
+  const stats = fs.statSync(path, { bigint: true });
+  vi.spyOn(fs, 'lstatSync').mockReturnValue(stats);
+  const f = reading();
+  f();
+  fs.writeFileSync(path, 'b');
+  expect(f()).toBe('b');
+});
+
+it.each(['ctimeMs', 'mtimeMs'])('reads a file again whose %s alone is recent', (recent) => {
+  const times = { ctimeMs: 0n, mtimeMs: 0n, [recent]: BigInt(Date.now()) };
+  const stats = Object.assign(fs.statSync(path, { bigint: true }), times);
+  vi.spyOn(fs, 'lstatSync').mockReturnValue(stats);
+  const f = reading();
+  f();
+  fs.writeFileSync(path, 'b');
+  expect(f()).toBe('b');
+});
+
+it('does not trust a look for the time of recheck once the clock has stepped back', () => {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  tracker = createTracker({ recheck: '1s' });
+  const f = reading();
+  f();
+  fs.writeFileSync(path, 'bb');
+  vi.setSystemTime(Date.now() - 1);
+  expect(f()).toBe('bb');
+});
+
+it('follows a link to nothing, and a link to itself', () => {
+  const [link, loop, target] = ['link', 'loop', 'target'].map((name) => join(folder, name));
+  fs.symlinkSync(target, link);
+  fs.symlinkSync(loop, loop);
+  const [f, g] = [watching(link), watching(loop)];
+  expect([f(), f(), g(), g()]).toEqual([1, 1, 1, 1]);
+  fs.writeFileSync(target, '');
+  fs.unlinkSync(loop);
+  expect([f(), g()]).toEqual([2, 2]);
+});
+
+it('tries again to open an old file that it could not', () => {
+  const stats = Object.assign(fs.statSync(path, { bigint: true }), { ctimeMs: 0n, mtimeMs: 0n });
+  vi.spyOn(fs, 'lstatSync').mockReturnValue(stats);
+  const opens = vi.spyOn(fs, 'openSync').mockImplementation(() => {
+    throw Object.assign(new Error('denied'), { code: 'EACCES' });
+  });
+  const f = watching();
+  expect([f(), f(), (opens.mockRestore(), f())]).toEqual([1, 1, 2]);
+});
+
+it("ignores the order in which a folder's names are listed", () => {
+  const names = vi.spyOn(fs, 'readdirSync').mockReturnValue(['b', 'a']);
+  const f = watching(folder);
+  expect([f(), (names.mockReturnValue(['a', 'b']), f())]).toEqual([1, 1]);
+});
+
+it('closes a file that it has read, and does not open a device', () => {
+  const [opens, closes] = [vi.spyOn(fs, 'openSync'), vi.spyOn(fs, 'closeSync')];
+  watching()();
+  expect(closes.mock.calls.flat()).toEqual(opens.mock.results.map(({ value }) => value));
+  const stats = Object.assign(fs.statSync(path, { bigint: true }), { isFile: () => false });
+  vi.spyOn(fs, 'lstatSync').mockReturnValue(stats);
+  opens.mockClear();
+  watching()();
+  expect(opens).not.toHaveBeenCalled();
+});

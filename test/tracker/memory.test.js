@@ -1,7 +1,7 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { createTracker } from '../../src/entries/tracker.js';
 import { cached, cacheOf, memoize } from '../../src/index.js';
-import { counter, deferred, manual, settle } from '../support/tools.js';
+import { counter, deferred, manual, settle, thrownBy, upTo } from '../support/tools.js';
 import { trackerRules } from './rules.js';
 
 let tracker;
@@ -237,12 +237,65 @@ it.each([
   [() => wrap(() => 1, { tags: async () => [] }), /tags must be a list of strings/],
   [() => wrap(() => 1, { tags: () => [1] })(), /what tags returns must be a list of strings/],
   [() => tracker.invalidate(['t']), /each parameter of invalidate must be a string/],
-  [() => tracker.tag(undefined), /each parameter of tag must be a string/],
   [() => tracker.file(''), /must be a path/],
-  [() => tracker.untracked(), /must be a function/],
   [() => tracker.explain(memoize(() => 1)), /a function that has this tracker/],
   [() => createTracker({ store: {} }), /store must be a store/],
-  [() => createTracker({ recheck: -1 }), /recheck must be/],
 ])('refuses %s', (action, message) => {
   expect(action).toThrow(message);
+});
+
+it.each([
+  [(tracker) => tracker.tag('a', 5, 'b'), 'each parameter of tag must be a string, but got 5.'],
+  [(tracker) => tracker.untracked(5), "untracked's parameter must be a function, but got 5."],
+  [
+    (tracker) => tracker.file(['a']),
+    "file's parameter must be a path or a file: URL, but got an array.",
+  ],
+  [(tracker) => tracker.file(new URL('data:,')), "file's parameter must be a path or a file: URL"],
+  [(tracker) => tracker.file({ protocol: 'file:' }), "file's parameter must be a path"],
+  [(tracker) => tracker.explain(), "explain's first parameter must be a function that has"],
+  [(tracker) => tracker.explain({}), "explain's first parameter must be a function that has"],
+  [
+    (tracker) => (
+      vi.spyOn(process, 'getBuiltinModule').mockReturnValue(undefined),
+      tracker.file('a')
+    ),
+    'this runtime has no files.',
+  ],
+])('names the tracker and the cause in an error (%#)', (misuse, problem) => {
+  const { code, message } = thrownBy(() => misuse(createTracker()));
+  expect([code, message]).toEqual([
+    'INVALID_OPTION',
+    expect.stringContaining(`memokit "tracker": ${problem}`),
+  ]);
+});
+
+it('reaches only the readers of the key that was deleted, among keys that look alike', () => {
+  const keys = [
+    [],
+    [undefined],
+    [''],
+    ['', ''],
+    ['a'],
+    ['a\0'],
+    ['ab', 'c'],
+    ['a', 'bc'],
+    [1],
+    ['1'],
+  ];
+  const inner = wrap(() => 1);
+  const outer = wrap((at) => inner(...keys[at]));
+  keys.forEach((key, deleted) => {
+    keys.forEach((_, at) => outer(at));
+    inner.cache.delete(...key);
+    expect(upTo(keys.length).filter((at) => !outer.cache.has(at))).toEqual([deleted]);
+  });
+});
+
+it("drops a result whose inner promise proves to be one tenant's", async () => {
+  const inner = wrap(() => 1, { context: () => 'tenant' });
+  const middle = wrap(async () => (await null, inner()), { onError() {} });
+  const outer = wrap(() => ({ later: middle() }), { onError() {} });
+  await outer().later;
+  expect(outer.cache.has()).toBe(false);
 });

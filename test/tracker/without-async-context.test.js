@@ -1,7 +1,7 @@
-// The tracker as it is in a browser, here so that mutation testing reaches it.
+// The tracker as it is in a browser, tested without one.
 import { expect, it, vi } from 'vitest';
-import { memoize } from '../../src/index.js';
 import { createTracker } from '../../src/entries/tracker.js';
+import { memoize } from '../../src/index.js';
 import { runModel } from './model.js';
 
 it('gives nothing old where reads after an await cannot be followed', async () => {
