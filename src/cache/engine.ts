@@ -160,13 +160,14 @@ export class Engine extends Slots implements Counts {
 
   /**
    * `admit` and `unpin` in one, for a value without weight or deadline. Returns false, and does nothing,
-   * unless the policy is `lru`, nobody listens for evictions, and nothing has been invalidated.
+   * unless the policy is `lru`, nobody listens for evictions, nothing has been invalidated, and the
+   * columns need not shrink.
    */
   fill(slot: number, epoch: number, value: unknown, flags = 0): boolean {
     const { states, values } = this;
     const queue = this.plainQueue;
     if (queue === undefined || this.ready !== true) return false;
-    if (epoch !== this.epoch || states[slot] !== State.Pin) return false;
+    if (epoch !== this.epoch || states[slot] !== State.Pin || this.isSparse()) return false;
     this.ready = false;
     if (this.size !== this.config.maxSize) this.size++;
     else {
@@ -281,14 +282,8 @@ export class Engine extends Slots implements Counts {
 
   /** Ends a change, and tells `onEvict`. If a user's policy failed during a removal, its error waits for a later call, so that no invalidation stops halfway. */
   private end(raises = false): void {
-    const { capacity, count } = this.index;
     // A synchronous run has its slot's number on the stack, where it cannot be changed.
-    if (
-      capacity > MIN_SLOTS_TO_SHRINK &&
-      8 * count < capacity &&
-      this.pins === (this.pinHolders?.pinCount ?? 0)
-    )
-      this.compact();
+    if (this.isSparse() && this.pins === (this.pinHolders?.pinCount ?? 0)) this.compact();
     this.ready = true;
     const evicted = this.evicted;
     if (evicted !== undefined) {
@@ -296,6 +291,11 @@ export class Engine extends Slots implements Counts {
       for (const one of evicted) this.notify(...one);
     }
     if (raises) this.guard?.raise();
+  }
+
+  private isSparse(): boolean {
+    const { capacity, count } = this.index;
+    return 8 * count < capacity && capacity > MIN_SLOTS_TO_SHRINK;
   }
 
   private addToPolicy(slot: number, cost: number, weight: number): void {

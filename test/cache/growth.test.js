@@ -221,7 +221,7 @@ describe('memory comes back', () => {
   });
 
   // A known bug: the fast path that stores the value of a promise never shrinks the cache.
-  it.fails('when many runs at once have ended, without options', async () => {
+  it('when many runs at once have ended, without options', async () => {
     expect(await extraMegabytes(5000, burstWith({}))).toBeLessThan(1);
   });
 

@@ -14,7 +14,11 @@ const decorator = (annotate) => (target, place, descriptor) => {
 };
 
 describe.each(BUILDS)('compiled by %s with %s decorators', (compiler, protocol) => {
-  const { annotatedBy, withSetter, withBoth } = load('../integration/annotated', compiler, protocol);
+  const { annotatedBy, withSetter, withBoth } = load(
+    '../integration/annotated',
+    compiler,
+    protocol,
+  );
 
   /** Checks that each member is cached, and gives the functions that ended up on the class. */
   function functionsUnder(other) {
