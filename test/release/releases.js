@@ -4,9 +4,17 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT } from '../support/tools.js';
 
-/** Add a line for each release. */
-const COMMITS = [
-  'f36f5ccd25b1d0b2e9da3931ad6538cdc706124f', // 0.1.0
+/**
+ * Add an item for each release, oldest first, and write its golden data with write-golden.js.
+ * A test that needs a feature does not ask it of a release that `lacks` it.
+ */
+const LIST = [
+  {
+    name: '0.1.0',
+    commit: 'f36f5ccd25b1d0b2e9da3931ad6538cdc706124f',
+    lacks: ['refresh', 'side keys', 'tracker', 'types'],
+  },
+  { name: '0.2.0', commit: '3575d696aa86351126628da87e88cfd81b3f95d6', lacks: [] },
 ];
 
 export const TSC = join(ROOT, 'node_modules/typescript/bin/tsc');
@@ -17,10 +25,10 @@ const lacking = (commit) =>
   `the release ${commit} is not in this clone's history. Run: git fetch --unshallow`;
 
 /** In CI a missing commit fails its tests. Elsewhere they are skipped, with a word on why. */
-export const RELEASES = COMMITS.map((commit) => {
+export const RELEASES = LIST.map(({ name, commit, lacks }) => {
   const isSkipped = !process.env.CI && !isInHistory(commit);
   if (isSkipped) console.warn(`Skipping some tests: ${lacking(commit)}`);
-  return { commit, name: commit.slice(0, 7), isSkipped };
+  return { name, commit, lacks, isSkipped };
 });
 
 /** Writes files of a commit into `folder`. */
