@@ -2,6 +2,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { RedisCluster } from '../support/servers.js';
 import { WAYS } from '../support/ways.js';
 import { require } from '../store/built.js';
+import { expectScenario, GOLDEN_RELEASES } from '../store/golden/check.js';
 import { counting, expectGolden, PATIENT, restore, wrap } from './helpers.js';
 import { onServer } from './suite.js';
 
@@ -24,6 +25,11 @@ onServer(RedisCluster, WAYS_IN, (server) => {
   it('opens the golden data of format 1, whole', async () => {
     await restore((await reach('an ioredis cluster client')).client, 'format-1.cluster.json');
     await expectGolden(open());
+  });
+
+  it.each(GOLDEN_RELEASES)('opens the golden data of the release %s, whole', async (name) => {
+    await restore((await reach('an ioredis cluster client')).client, `${name}/cluster.json`);
+    await expectScenario(open());
   });
 
   it.each(['f', '{a}'])(

@@ -5,6 +5,7 @@ import { manual, ROOT } from '../support/tools.js';
 import { memokit } from '../tools/cli.js';
 import { WAYS } from '../support/ways.js';
 import { require } from '../store/built.js';
+import { expectScenario, GOLDEN_RELEASES } from '../store/golden/check.js';
 import { counting, expectGolden, PATIENT, restore, wrap } from './helpers.js';
 import { onServer, quiet } from './suite.js';
 
@@ -42,6 +43,11 @@ onServer(RedisServer, WAYS_IN, (server) => {
   it('opens the golden data of format 1, whole', async () => {
     await restore({ call: query }, 'format-1.redis.json');
     await expectGolden(open());
+  });
+
+  it.each(GOLDEN_RELEASES)('opens the golden data of the release %s, whole', async (name) => {
+    await restore({ call: query }, `${name}/redis.json`);
+    await expectScenario(open());
   });
 
   it('reads by MGET while calls mostly hit', async () => {

@@ -4,6 +4,7 @@ import { hasOldest, requireOldest } from '../support/programs.js';
 import { ROOT, settle } from '../support/tools.js';
 import { memokit } from '../tools/cli.js';
 import { require } from '../store/built.js';
+import { expectScenario, GOLDEN_RELEASES } from '../store/golden/check.js';
 import { counting, expectGolden, golden, PATIENT, wrap } from './helpers.js';
 
 const TABLES = ['format', 'functions', 'entries', 'uses', 'leases', 'invalidations'].map(
@@ -43,6 +44,13 @@ export function sql({ kind, store, server, driver, connectWith, poolWith }) {
     onTestFinished(dropTables);
     await query(golden(`format-1.${kind}.sql`));
     await expectGolden(open());
+  });
+
+  it.each(GOLDEN_RELEASES)('opens the golden data of the release %s, whole', async (name) => {
+    await dropTables();
+    onTestFinished(dropTables);
+    await query(golden(`${name}/${kind}.sql`));
+    await expectScenario(open());
   });
 
   it('is set up by eight stores at once, and again if its tables are dropped', async () => {

@@ -2,7 +2,9 @@
 import { createHash } from 'node:crypto';
 import { copyFileSync, readFileSync } from 'node:fs';
 import { expect, it, vi } from 'vitest';
-import { cacheKey, closing, Database, memoize, sqlite, temporaryFile } from './built.js';
+import { cacheKey, closing, Database, memoize, require, sqlite, temporaryFile } from './built.js';
+import { expectScenario, GOLDEN_RELEASES } from './golden/check.js';
+import { digestsOf } from './golden/scenario.js';
 import { SAMPLES } from './samples.js';
 
 const golden = (name) => new URL(`golden/${name}`, import.meta.url);
@@ -95,4 +97,17 @@ it('opens the golden database of format 1, whole', async () => {
   const bySource = memoize((0, eval)('(n) => n + 1'), { store, name: 'default version', onError });
   expect([bySource.cache.peek(1), f('new'), f.cache.has('new')]).toEqual([2, 'ran', true]);
   expect(onError).not.toHaveBeenCalled();
+});
+
+it.each(GOLDEN_RELEASES)('makes the golden key digests of the release %s', (name) => {
+  const { createTracker } = require('memokit/tracker');
+  expect(digestsOf({ memoize, createTracker, sqlite, Database })).toEqual(
+    JSON.parse(readFileSync(golden(`${name}/digests.json`))),
+  );
+});
+
+it.each(GOLDEN_RELEASES)('opens the golden database of the release %s, whole', async (name) => {
+  const file = temporaryFile();
+  copyFileSync(golden(`${name}/sqlite.db`), file);
+  await expectScenario(sqlite(file));
 });
