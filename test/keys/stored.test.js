@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { Temporal } from '@js-temporal/polyfill';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { IS_ALL, requireIntegration } from '../support/programs.js';
 import { cacheKey, closing, Database, memoize, sqlite } from '../store/built.js';
 import { upTo } from '../support/tools.js';
 
@@ -32,17 +32,20 @@ it('spells large, shared and sparse arrays in full', () => {
   fc.assert(property, { numRuns: 30 });
 });
 
-it.each([
-  ['Headers', new Headers({ A: '1' }), [['a', '1']]],
-  ['Temporal.Instant', Temporal.Instant.fromEpochMilliseconds(0), '1970-01-01T00:00:00Z'],
-  [
-    'Temporal.Duration',
-    new Temporal.Duration(0, 0, 0, 0, 0, 0, 0, 1, 2, 3),
-    'PT0.001002003S 1 2 3',
-  ],
-])('spells %s by its name and content', (name, value, content) => {
-  expect(digestOf(value)).toBe(digestOfText(`T${spell(`@${name}`)}${spell(content)}`));
-});
+function temporalValues() {
+  const { Instant, Duration } = requireIntegration('@js-temporal/polyfill').Temporal;
+  return [
+    ['Temporal.Instant', Instant.fromEpochMilliseconds(0), '1970-01-01T00:00:00Z'],
+    ['Temporal.Duration', new Duration(0, 0, 0, 0, 0, 0, 0, 1, 2, 3), 'PT0.001002003S 1 2 3'],
+  ];
+}
+
+it.each([['Headers', new Headers({ A: '1' }), [['a', '1']]], ...(IS_ALL ? temporalValues() : [])])(
+  'spells %s by its name and content',
+  (name, value, content) => {
+    expect(digestOf(value)).toBe(digestOfText(`T${spell(`@${name}`)}${spell(content)}`));
+  },
+);
 
 const zerosThen = (last) => [...Array(99).fill(0), last];
 

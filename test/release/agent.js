@@ -1,4 +1,5 @@
 // A process that uses the package in its working folder, through the public entry points alone.
+import '../support/seed.cjs';
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { NEWER_KEYS, NEWER_SAMPLES, spelled, TYPES } from '../store/golden/newer-samples.js';
