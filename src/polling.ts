@@ -9,8 +9,8 @@ export const MAX_CHANGES = 1000;
 
 /** The answer to a poll. */
 export interface Changes {
-  /** The log's latest ticket. */
-  readonly ticket: number;
+  /** The log's latest position. */
+  readonly position: number;
   /** If they are missing, any key may have been invalidated. */
   readonly keys?: string[];
 }

@@ -44,7 +44,7 @@ export const STEM_LENGTH = 32;
 
 /**
  * While another version's entry has a key, this version's is stored beside it, under a side key.
- * Release 0.1.0 does not know of side keys when it deletes. So such an entry carries a ticket, and
+ * Release 0.1.0 does not know of side keys when it deletes. So such an entry carries a position, and
  * is valid only while the log shows that its key has not been invalidated since.
  */
 export function sideKeysFor(version: string): (key: string) => string {
@@ -93,17 +93,17 @@ export function isLive(
  * A fencing token: the function's count of invalidations when some work began. The store compares
  * it with later invalidations, to refuse a result that is out of date.
  */
-export type Ticket = number;
+export type Position = number;
 
 /** What a synchronous run needs to know before it starts. */
 export interface Start {
-  readonly ticket: Ticket;
+  readonly position: Position;
   /** The `codeDigest` of the process that has a live lease on the key, if any. */
   readonly codeDigest: string | undefined;
 }
 
 export interface Removed {
-  readonly ticket: Ticket;
+  readonly position: Position;
   /** True if the key had a lease, or an entry that could still answer. */
   readonly found: boolean;
 }
@@ -114,7 +114,7 @@ export interface HeldLease {
 }
 
 export interface Claim {
-  readonly ticket: Ticket;
+  readonly position: Position;
   /**
    * - `granted`: the lease is ours.
    * - `taken`: another holder has it.
@@ -139,8 +139,8 @@ export interface Write extends Encoded {
   readonly ttl: number;
   /** How long after expiry it is kept as a stale copy. */
   readonly grace: number;
-  /** The write is refused if the key has been invalidated since this ticket. */
-  readonly ticket: Ticket | undefined;
+  /** The write is refused if the key has been invalidated since this position. */
+  readonly position: Position | undefined;
   /** The write is refused unless this holder still has the lease. */
   readonly holder: string | undefined;
   /** True for `set`, which also counts as an invalidation, and replaces even a live entry. */
@@ -192,7 +192,7 @@ export interface Table {
   read(key: string): Maybe<Row | undefined>;
   /** Records a hit for the eviction order. It may be written later, and never fails. */
   touch(storedUnder: string): void;
-  /** Gives a ticket without taking the lease. */
+  /** Gives a position without taking the lease. */
   look(key: string): Maybe<Start>;
   /** Takes the lease unless another holder's is live. */
   claim(key: string, now: number): Maybe<Claim>;
@@ -201,8 +201,8 @@ export interface Table {
   renew(leases: HeldLease[]): Maybe<void>;
   /** @param isWaived Tells the processes that wait to run at once, as no result will be stored. */
   release(lease: HeldLease, isWaived: boolean): Maybe<void>;
-  /** True if the key has been invalidated since `ticket`, or if that can no longer be known. */
-  isInvalidated(key: string, ticket: Ticket): Maybe<boolean>;
+  /** True if the key has been invalidated since `position`, or if that can no longer be known. */
+  isInvalidated(key: string, position: Position): Maybe<boolean>;
   /**
    * Stores an entry unless it is refused or a live one is there, and ends the lease. It also evicts,
    * and removes entries that can no longer be served.
@@ -212,8 +212,8 @@ export interface Table {
   discard(key: string, checksum?: number): Maybe<void>;
   /** Invalidates a key, and removes its entries. */
   delete(key: string, now: number): Maybe<Removed>;
-  /** Invalidates the runs on a key, and leaves its entry. Returns the ticket for a run that starts now. */
-  fence(key: string): Maybe<Ticket>;
+  /** Invalidates the runs on a key, and leaves its entry. Returns the position for a run that starts now. */
+  fence(key: string): Maybe<Position>;
   /** Invalidates all keys. */
   clear(): Maybe<void>;
   /**
@@ -221,8 +221,8 @@ export interface Table {
    */
   prune(now: number): Maybe<{ count: number; next: number }>;
   totals(): Maybe<{ size: number; weight: number }>;
-  /** The keys invalidated since `ticket`, in order. -1 asks for the latest that one answer holds. */
-  changes(ticket: Ticket | undefined): Maybe<Changes>;
+  /** The keys invalidated since `position`, in order. -1 asks for the latest that one answer holds. */
+  changes(position: Position | undefined): Maybe<Changes>;
 }
 
 export interface Driver {

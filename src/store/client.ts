@@ -36,7 +36,7 @@ export interface SharedStore extends StoreSettings {
 }
 
 /** What lets the store refuse a write that has become outdated. */
-export type WriteConditions = Pick<Write, 'ticket' | 'holder' | 'overrides'>;
+export type WriteConditions = Pick<Write, 'position' | 'holder' | 'overrides'>;
 
 export interface StoredFound extends Found {
   /** The key, or its side key. */
@@ -196,9 +196,21 @@ export class StoreClient {
     if (!encoded) return undefined;
     // Spreading these objects took a tenth of the time of a miss.
     const { codec, text, checksum } = encoded;
-    const { ticket, holder, overrides } = conditions;
+    const { position, holder, overrides } = conditions;
     const now = this.now();
-    return { codec, text, checksum, promised, weight, now, ttl, grace, ticket, holder, overrides };
+    return {
+      codec,
+      text,
+      checksum,
+      promised,
+      weight,
+      now,
+      ttl,
+      grace,
+      position,
+      holder,
+      overrides,
+    };
   }
 
   readonly reportOutage = (error: unknown): undefined => {

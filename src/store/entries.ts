@@ -1,6 +1,6 @@
 import type { Config } from '../cache/config.js';
 import type { Counts } from '../cache/stats.js';
-import type { Claim, Ticket, Write } from '../drivers/driver.js';
+import type { Claim, Position, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import type { Found } from '../load/backend.js';
 import type { Definition } from '../load/definition.js';
@@ -140,12 +140,12 @@ export class StoredEntries implements Counts {
   }
 
   /** For `refresh`: keeps earlier runs in all processes from being stored. Throws if the store fails. */
-  fence({ key }: StoredCall): Maybe<Ticket | undefined> {
+  fence({ key }: StoredCall): Maybe<Position | undefined> {
     const { client } = this;
     if (key === undefined) return undefined;
-    const fence = (): Maybe<Ticket> => client.required(key, () => client.table.fence(key));
+    const fence = (): Maybe<Position> => client.required(key, () => client.table.fence(key));
     return client.inOrder(key, () =>
-      after(fence(), (ticket) => after(this.tracking?.sync(), () => ticket)),
+      after(fence(), (position) => after(this.tracking?.sync(), () => position)),
     );
   }
 
@@ -154,17 +154,17 @@ export class StoredEntries implements Counts {
     call: StoredCall,
     value: unknown,
     promised: boolean,
-    ticket: Ticket,
+    position: Position,
     tracked?: TrackedRun,
   ): Maybe<void> {
     const { client, memory } = this;
     const key = call.key as string;
-    const conditions = { ticket, holder: undefined, overrides: true };
+    const conditions = { position, holder: undefined, overrides: true };
     const entry = this.sealed(client.prepare(value, call.args, promised, conditions), tracked);
     const now = client.now();
     const remove = (isOutdated: boolean): unknown => isOutdated || client.table.delete(key, now);
     const changed = this.change<unknown>(key, () =>
-      entry ? this.write(key, entry) : after(client.table.isInvalidated(key, ticket), remove),
+      entry ? this.write(key, entry) : after(client.table.isInvalidated(key, position), remove),
     );
     return after(changed, () => memory?.delete(key));
   }

@@ -1,6 +1,6 @@
 // `delete`, `set` and `clear` for a function with a store. Each throws if the store fails.
 import { reset } from '../cache/stats.js';
-import type { Removed, Ticket, Write } from '../drivers/driver.js';
+import type { Removed, Position, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
 import { after, type Maybe } from '../maybe.js';
@@ -40,7 +40,7 @@ function changeTo(
 ): () => Maybe<unknown> {
   const { client, entries } = backend;
   try {
-    const conditions = { ticket: undefined, holder: undefined, overrides: true };
+    const conditions = { position: undefined, holder: undefined, overrides: true };
     const entry = client.prepare(value, call.args, entries.returnsPromises, conditions);
     if (!entry) return () => deleteKey(backend, key);
     const write = (sealed: Write): Maybe<unknown> =>
@@ -92,13 +92,13 @@ export function replace(backend: StoreBackend, call: StoredCall, result: unknown
   // On a server, a value that comes before the change is complete is stored as part of it.
   const unlessSettled = (otherwise: () => Maybe<unknown>): Maybe<unknown> =>
     settled ? changeTo(backend, call, key, settled[0])() : otherwise();
-  const adopt = (ticket: Ticket): unknown => {
-    const lease = new Lease(entries, call, Purpose.Set, false, ticket);
+  const adopt = (position: Position): unknown => {
+    const lease = new Lease(entries, call, Purpose.Set, false, position);
     return loader.adopt(loader.newRun(call, Purpose.Set, lease), promise);
   };
   const follow = (): Maybe<unknown> =>
-    after(deleteKey(backend, key), ({ ticket }) =>
-      after(entries.tracking?.sync(), () => unlessSettled(() => adopt(ticket))),
+    after(deleteKey(backend, key), ({ position }) =>
+      after(entries.tracking?.sync(), () => unlessSettled(() => adopt(position))),
     );
   return invalidate(backend, key, () =>
     client.isRemote ? Promise.resolve().then(() => unlessSettled(follow)) : follow(),

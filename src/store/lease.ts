@@ -1,4 +1,4 @@
-import type { Claim, HeldLease, Ticket } from '../drivers/driver.js';
+import type { Claim, HeldLease, Position } from '../drivers/driver.js';
 import { errorIn } from '../errors.js';
 import type { Tokens } from '../keys/tokens.js';
 import { Purpose, type Found, type PendingRun, type Reservation } from '../load/backend.js';
@@ -21,7 +21,7 @@ const MAX_NESTING = 32;
 let nesting = 0;
 
 /**
- * A run's reservation in a store. Its ticket lets the store refuse a result that an invalidation has
+ * A run's reservation in a store. Its position lets the store refuse a result that an invalidation has
  * outdated. An asynchronous run also takes the key's lease, or waits for the process that has it.
  */
 export class Lease implements Reservation {
@@ -43,13 +43,13 @@ export class Lease implements Reservation {
   private invalidEntries = 0;
   private poll: NodeJS.Timeout | undefined;
 
-  /** @param ticket Taken just before the function starts. Missing if `acquire` will take it, or the store failed. */
+  /** @param position Taken just before the function starts. Missing if `acquire` will take it, or the store failed. */
   constructor(
     private readonly entries: StoredEntries,
     private call: StoredCall,
     private readonly purpose: Purpose,
     readonly mustWait: boolean,
-    private ticket?: Ticket,
+    private position?: Position,
   ) {
     this.id = call.key;
     this.client = entries.client;
@@ -74,13 +74,13 @@ export class Lease implements Reservation {
   }
 
   isCurrent({ claim }: StoredCall): Maybe<boolean> {
-    const { client, ticket } = this;
+    const { client, position } = this;
     const key = this.call.key as string;
     // A run that began while the server was down cannot know, and is joined only until it is back.
-    if (ticket === undefined) return !client.isRemote || !this.hasStarted || client.isDown(key);
+    if (position === undefined) return !client.isRemote || !this.hasStarted || client.isDown(key);
     // The function has had no invalidation at all between the two claims.
-    if (claim?.ticket === ticket) return true;
-    const asked = client.optional('reads', key, () => client.table.isInvalidated(key, ticket));
+    if (claim?.position === position) return true;
+    const asked = client.optional('reads', key, () => client.table.isInvalidated(key, position));
     return after(asked, (isInvalidated) => !isInvalidated);
   }
 
@@ -89,12 +89,12 @@ export class Lease implements Reservation {
   }
 
   commit(value: unknown, promised: boolean, tracked?: TrackedRun): Maybe<void> {
-    const { ticket } = this;
-    if (ticket === undefined) return undefined;
+    const { position } = this;
+    if (position === undefined) return undefined;
     if (this.purpose === Purpose.Refresh)
-      return this.entries.replace(this.call, value, promised, ticket, tracked);
+      return this.entries.replace(this.call, value, promised, position, tracked);
     const conditions = {
-      ticket,
+      position,
       holder: this.held?.holder,
       overrides: this.purpose === Purpose.Set,
     };
@@ -121,8 +121,8 @@ export class Lease implements Reservation {
 
   /** For a `refresh` on a server. It waits for nobody, and asks for the lease only so that others wait for it. */
   private fenceAndStart(run: PendingRun): void {
-    const start = (ticket: Ticket | undefined): void => {
-      this.ticket = ticket;
+    const start = (position: Position | undefined): void => {
+      this.position = position;
       run.startTimeout();
       if (run.done) return;
       this.guard(run, () => this.claim());
@@ -147,7 +147,7 @@ export class Lease implements Reservation {
     }
     const askedAt = performance.now();
     const decide = (claim: Claim | undefined): Maybe<void> => {
-      this.ticket = claim?.ticket;
+      this.position = claim?.position;
       // Only now, so that a slow store does not make the run time out.
       run.startTimeout();
       const mayBeStored = !client.isRemote || claim?.outcome === 'stored';
@@ -215,7 +215,7 @@ export class Lease implements Reservation {
       // What was invalidated during the wait must not count against the run.
       if (accepted?.holder && hasAsked) return after(this.entries.tracking?.sync(), () => accepted);
       if (accepted || !isRemote) return accepted;
-      // A server that is full or read-only still gives a ticket, which lets calls share the run.
+      // A server that is full or read-only still gives a position, which lets calls share the run.
       const seen = client.optional('reads', key, () => table.look(key));
       return after(seen, (look): Claim | undefined => look && { ...look, outcome: 'free' });
     });
@@ -223,7 +223,7 @@ export class Lease implements Reservation {
 
   private accept(key: string, claim: Claim): Claim {
     if (!claim.holder) return claim;
-    if (claim.isUsed) return { ticket: claim.ticket, outcome: 'taken' };
+    if (claim.isUsed) return { position: claim.position, outcome: 'taken' };
     claim.isUsed = true;
     this.client.renewerFor(key).add((this.held = { key, holder: claim.holder }));
     if (this.hasEnded) this.end();

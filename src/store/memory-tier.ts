@@ -1,6 +1,6 @@
 import { Config } from '../cache/config.js';
 import { Engine } from '../cache/engine.js';
-import type { Ticket } from '../drivers/driver.js';
+import type { Position } from '../drivers/driver.js';
 import type { Tokens } from '../keys/tokens.js';
 import type { Found } from '../load/backend.js';
 import { readabilityCheck } from '../load/streams.js';
@@ -29,7 +29,7 @@ export class MemoryTier {
   round = 0;
   private readonly engine: Engine;
   private readonly tokensByKey = new Map<string, Tokens>();
-  private ticket: Ticket | undefined;
+  private position: Position | undefined;
   private polledAt = -Infinity;
   private trustedUntil = -Infinity;
 
@@ -73,7 +73,7 @@ export class MemoryTier {
     const { engine } = this;
     const ttl = Math.min(engine.config.ttl as number, -found.expiredFor - lag);
     const now = ttl === Infinity ? 0 : engine.config.clock.now();
-    if (ttl <= 0 || epoch !== this.epoch || this.ticket === undefined) return;
+    if (ttl <= 0 || epoch !== this.epoch || this.position === undefined) return;
     if (this.client.store.driver.isProvisional) return;
     // A codec may make a stream, which only one caller could read.
     if (isObject(found.value) && readabilityCheck(found.value)) return;
@@ -111,14 +111,14 @@ export class MemoryTier {
   }
 
   private poll(time: number): void {
-    const { client, ticket } = this;
+    const { client, position } = this;
     this.polledAt = time;
     this.round++;
-    const polled = client.optional('reads', undefined, () => client.table.changes(ticket));
+    const polled = client.optional('reads', undefined, () => client.table.changes(position));
     void after(polled, (changes) => {
       if (changes?.keys) for (const key of changes.keys) this.delete(key);
       else this.clear();
-      this.ticket = changes?.ticket;
+      this.position = changes?.position;
       if (changes) this.trustedUntil = Math.max(this.trustedUntil, time + TRUST_TIME);
     });
   }

@@ -26,15 +26,16 @@ function logIn(table: Table, store: SharedStore): StoredLog {
       return driver.isRemote ? Promise.all(fenced as Promise<number>[]) : fenced;
     });
   return {
-    changes(ticket) {
-      // A rollback would give the same tickets to other invalidations.
+    changes(position) {
+      // A rollback would give the same positions to other invalidations.
       if (driver.isProvisional) {
         const problem = `${driver.label} is in a transaction of yours, so tracked entries are not used until it ends.`;
         throw new MemokitError('STORE', `memokit: ${problem}`);
       }
-      return breakers.reads.optional(() => table.changes(ticket));
+      return breakers.reads.optional(() => table.changes(position));
     },
-    isInvalidated: (key, ticket) => breakers.reads.optional(() => table.isInvalidated(key, ticket)),
+    isInvalidated: (key, position) =>
+      breakers.reads.optional(() => table.isInvalidated(key, position)),
     invalidate(keys) {
       if (!driver.isRemote) return fenceAll(keys);
       const earlier = changes.size ? Promise.allSettled(changes) : undefined;

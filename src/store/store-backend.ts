@@ -1,4 +1,4 @@
-import type { Start, Ticket } from '../drivers/driver.js';
+import type { Start, Position } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import { Purpose, type Backend } from '../load/backend.js';
 import type { Definition } from '../load/definition.js';
@@ -65,7 +65,7 @@ export class StoreBackend implements Backend {
       if (this.closed) throw definition.closedError();
       // The lease may be our own run's, which may end before this call can join it.
       if (claim?.outcome === 'taken' && loader.joinable.has(call.key))
-        claim = { ticket: claim.ticket, outcome: 'unasked' };
+        claim = { position: claim.position, outcome: 'unasked' };
       call.claim = claim;
       if (!found || (found.expiredFor >= 0 && !loader.servesStale(call.key, found))) {
         return loader.execute(loader.load(call));
@@ -103,7 +103,13 @@ export class StoreBackend implements Backend {
     if (purpose === Purpose.Refresh) {
       this.loader.detach(key);
       if (!client.isRemote)
-        return new Lease(entries, call, purpose, false, entries.fence(call) as Ticket | undefined);
+        return new Lease(
+          entries,
+          call,
+          purpose,
+          false,
+          entries.fence(call) as Position | undefined,
+        );
     }
     if (entries.returnsPromises || key === undefined)
       return new Lease(entries, call, purpose, entries.returnsPromises);
@@ -116,7 +122,7 @@ export class StoreBackend implements Backend {
       call,
       purpose,
       seen?.codeDigest === client.settings.codeDigest,
-      seen?.ticket,
+      seen?.position,
     );
   }
 }

@@ -14,7 +14,7 @@ export type FinishRead = (found: StoredFound | undefined) => Maybe<StoredFound |
 
 /** Lets an entry answer only if the tracker finds all that it was computed from unchanged. */
 export class TrackedReader {
-  /** The keys whose entries are getting new tickets. */
+  /** The keys whose entries are getting new positions. */
   private readonly renewing = new Set<string>();
 
   constructor(
@@ -63,19 +63,19 @@ export class TrackedReader {
     });
   }
 
-  /** Gives an entry new tickets before the logs no longer reach back to its old ones. Nobody waits for it. */
+  /** Gives an entry new positions before the logs no longer reach back to its old ones. Nobody waits for it. */
   private renew(key: string, found: StoredFound, record: string, args: Args): void {
     const { client, renewing } = this;
     const { table } = client;
     const { config } = this.definition;
     if (renewing.has(key)) return;
     const weight = config.weightOf(found.value, args);
-    const write = (ticket: number, row: Row | undefined): Maybe<void> => {
+    const write = (position: number, row: Row | undefined): Maybe<void> => {
       if (!row || row.checksum !== found.checksum) return;
       const now = client.now();
       const lag = client.isServerTimed ? this.tracking.lag : 0;
       const ttl = found.expiresAt - (client.isServerTimed ? (row.now as number) : now) - lag;
-      const conditions = { ticket, holder: undefined, overrides: false, renews: true };
+      const conditions = { position, holder: undefined, overrides: false, renews: true };
       const facts = { promised: row.promised, weight, now, ttl, grace: config.grace };
       const entry = withRecord(splitRecord(row)[1], record);
       if (ttl > 0) return table.write(key, { ...entry, ...conditions, ...facts });
@@ -83,7 +83,9 @@ export class TrackedReader {
     renewing.add(key);
     const renewed = attempt(
       () =>
-        after(table.look(key), ({ ticket }) => after(table.read(key), (row) => write(ticket, row))),
+        after(table.look(key), ({ position }) =>
+          after(table.read(key), (row) => write(position, row)),
+        ),
       () => {},
     );
     void after(renewed, () => renewing.delete(key));

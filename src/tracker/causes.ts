@@ -51,11 +51,11 @@ export class Causes {
   }
 
   /** For a stored entry that has these tags, and whose read of a store's log is outdated. */
-  ofStored({ mirror, keys }: SharedRead, ticket: number, tags: string[]): Maybe<Cause> {
+  ofStored({ mirror, keys }: SharedRead, position: number, tags: string[]): Maybe<Cause> {
     if (mirror !== this.recorder.sharing?.tags) return { kind: 'function', name: mirror.label };
     const among = (answers: boolean[]): Cause =>
       answers.includes(true) ? { kind: 'tag', name: tags[answers.indexOf(true)] } : ANY_TAG;
-    const answers = (keys ?? []).map((key) => mirror.hasChanged([key], ticket));
+    const answers = (keys ?? []).map((key) => mirror.hasChanged([key], position));
     return after(allOf(answers), among);
   }
 

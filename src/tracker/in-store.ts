@@ -11,12 +11,12 @@ import type { Sharing } from './sharing.js';
 import type { SharedRead, LogMirror } from './log-mirror.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
-/** An entry gets new tickets once its own are this far behind. A store logs four times as much. */
+/** An entry gets new positions once its own are this far behind. A store logs four times as much. */
 const RENEW_AFTER = 2500;
 
 /**
  * Whether an entry that was read may answer. If so, this is its trace, and perhaps a record with newer
- * tickets. `invalid`: something that it read has changed. `unknown`: the store failed. `changed`: the
+ * positions. `invalid`: something that it read has changed. `unknown`: the store failed. `changed`: the
  * entry itself may have changed since it was read, so read it again.
  */
 export type Verdict =
@@ -115,7 +115,7 @@ export class StoreTracking extends TrackedFunction implements Tracking {
       const others = reads.logs.map(({ mirror }) => mirror).filter((mirror) => !polled.has(mirror));
       for (const mirror of others) this.needed.add(mirror);
       return after(this.sharing.sync(others), () => {
-        if (reads.logs.some(({ mirror }) => mirror.failure || mirror.ticket === undefined))
+        if (reads.logs.some(({ mirror }) => mirror.failure || mirror.position === undefined))
           return 'unknown';
         const trace = this.traceFor(key);
         if (log.has(trace.name, askedAt) || log.has(this.origin.name, askedAt)) return 'changed';
@@ -177,17 +177,17 @@ export class StoreTracking extends TrackedFunction implements Tracking {
   private readsIn({ tags, reads = [], files = [] }: StoredRecord): Reads | undefined {
     const { sharing } = this;
     const logs: Reads['logs'] = [];
-    for (const [name, version, ticket, keys] of reads) {
+    for (const [name, version, position, keys] of reads) {
       const mirror = sharing.mirrors.get(name);
       if (mirror?.version !== version) {
         this.definition.config.probe?.invalidated?.({ kind: 'function', name });
         return undefined;
       }
-      logs.push({ mirror, version, ticket, keys: keys ?? undefined });
+      logs.push({ mirror, version, position, keys: keys ?? undefined });
     }
     if (tags) {
       const keys = tags[1]?.map((tag) => sharing.logs.keyOf(tag));
-      logs.push({ mirror: sharing.tags, version: undefined, ticket: tags[0], keys });
+      logs.push({ mirror: sharing.tags, version: undefined, position: tags[0], keys });
     }
     return { logs, files, tags: tags?.[1] ?? [] };
   }
@@ -210,16 +210,16 @@ export class StoreTracking extends TrackedFunction implements Tracking {
       return 'invalid';
     }
     const isOld = logs.some(
-      ({ mirror, ticket }) => (mirror.ticket as number) - ticket > RENEW_AFTER,
+      ({ mirror, position }) => (mirror.position as number) - position > RENEW_AFTER,
     );
-    // Now, since the tickets may move on while the store is asked.
+    // Now, since the positions may move on while the store is asked.
     const renewed = isOld ? recordOf(flatten(inner), sharing) : undefined;
     const decide = (changes: boolean[]): Maybe<Verdict> =>
       changes.includes(true)
         ? after(this.reportCause(logs[changes.indexOf(true)], tags), (): Verdict => 'invalid')
         : { trace, renewed };
     const ask = (): Maybe<boolean[]> =>
-      allOf(logs.map(({ mirror, keys, ticket }) => mirror.hasChanged(keys, ticket)));
+      allOf(logs.map(({ mirror, keys, position }) => mirror.hasChanged(keys, position)));
     return attempt<Verdict>(
       () => after(ask(), decide),
       () => 'unknown',
@@ -228,7 +228,7 @@ export class StoreTracking extends TrackedFunction implements Tracking {
 
   /** Tells the profiler, if there is one, what has changed in an outdated read. */
   private reportCause(read: Reads['logs'][number], tags: string[]): Maybe<void> {
-    const cause = this.recorder.causes?.ofStored(read, read.ticket, tags);
+    const cause = this.recorder.causes?.ofStored(read, read.position, tags);
     return cause && after(cause, (found) => this.definition.config.probe?.invalidated?.(found));
   }
 
@@ -244,7 +244,7 @@ export class StoreTracking extends TrackedFunction implements Tracking {
 }
 
 interface Reads {
-  readonly logs: (SharedRead & { readonly ticket: number })[];
+  readonly logs: (SharedRead & { readonly position: number })[];
   readonly files: [path: string, digest: string][];
   readonly tags: string[];
 }

@@ -4,7 +4,7 @@ import type { Log } from './log.js';
 import { nameOf, newName, type Name } from './names.js';
 import type { StoredLog } from './share.js';
 
-/** The ticket that asks for the latest changes. */
+/** The position that asks for the latest changes. */
 const RECENT = -1;
 
 /** What a trace has read of a stored function. Without keys, it may have read any. */
@@ -14,13 +14,13 @@ export interface SharedRead {
   readonly keys: string[] | undefined;
 }
 
-/** The most keys whose last ticket is remembered. For older tickets the store is asked. */
+/** The most keys whose last position is remembered. For older positions the store is asked. */
 const MAX_REMEMBERED = 10_000;
 
 /** Copies a store's log into the tracker's, where each key has a name. */
 export class LogMirror {
-  /** The store's ticket, as of which the tracker's log has all its invalidations. */
-  ticket: number | undefined;
+  /** The store's position, as of which the tracker's log has all its invalidations. */
+  position: number | undefined;
   /** The function's version in this process. */
   version: string | undefined;
   /** Why the last poll failed. */
@@ -32,7 +32,7 @@ export class LogMirror {
   /** Is invalidated at every change. */
   readonly changeName = newName();
   private trustedUntil: number | undefined;
-  /** The last ticket of each key that was invalidated after `rememberedFrom`. */
+  /** The last position of each key that was invalidated after `rememberedFrom`. */
   private readonly remembered = new Map<string, number>();
   private rememberedFrom = Infinity;
   /** How many invalidations of each key this process has begun, and not yet seen in the store. */
@@ -64,14 +64,14 @@ export class LogMirror {
 
   /** Brings the tracker's log up to now. It never fails: an error of the store's goes to `failure`. */
   sync(): Maybe<void> {
-    const from = this.ticket;
+    const from = this.position;
     const askedAt = performance.now();
     const isFirst = this.trustedUntil === undefined;
     if (isFirst) this.trustedUntil = askedAt + TRUST_TIME;
     const take = (answer: Changes): Maybe<void> => {
       // Another answer has come meanwhile, and this one does not say how they relate.
-      if (!answer.keys && this.ticket !== from && answer !== this.lastAnswer) return this.sync();
-      if (answer !== this.lastAnswer) this.apply(answer.ticket, answer.keys);
+      if (!answer.keys && this.position !== from && answer !== this.lastAnswer) return this.sync();
+      if (answer !== this.lastAnswer) this.apply(answer.position, answer.keys);
       this.lastAnswer = answer;
       this.failure = undefined;
       this.lag = performance.now() - askedAt;
@@ -82,25 +82,25 @@ export class LogMirror {
       (error) => {
         this.failure = error;
         this.trustedUntil = -Infinity;
-        // A server may come back with an earlier state, and give the same tickets to other changes.
-        if (this.isRemote && this.ticket !== undefined) this.apply(0, undefined);
+        // A server may come back with an earlier state, and give the same positions to other changes.
+        if (this.isRemote && this.position !== undefined) this.apply(0, undefined);
       },
     );
   }
 
   /**
-   * Whether any of the keys has been invalidated since a ticket. Call it after `sync`. It asks the
-   * store only if the ticket is older than what this process has seen.
+   * Whether any of the keys has been invalidated since a position. Call it after `sync`. It asks the
+   * store only if the position is older than what this process has seen.
    */
-  hasChanged(keys: string[] | undefined, ticket: number): Maybe<boolean> {
+  hasChanged(keys: string[] | undefined, position: number): Maybe<boolean> {
     const { pending, remembered } = this;
     if (pending.size && (!keys || pending.has(undefined) || keys.some((key) => pending.has(key))))
       return true;
-    if (ticket >= (this.ticket as number)) return false;
+    if (position >= (this.position as number)) return false;
     if (!keys) return true;
-    if (ticket >= this.rememberedFrom)
-      return keys.some((key) => (remembered.get(key) ?? 0) > ticket);
-    const answers = keys.map((key) => this.stored.isInvalidated(key, ticket));
+    if (position >= this.rememberedFrom)
+      return keys.some((key) => (remembered.get(key) ?? 0) > position);
+    const answers = keys.map((key) => this.stored.isInvalidated(key, position));
     return after(allOf(answers), (all) => all.includes(true));
   }
 
@@ -131,28 +131,28 @@ export class LogMirror {
     return this.change(keys, () => this.stored.invalidate(keys));
   }
 
-  /** @param keys Those of the tickets up to `ticket`, or `undefined` for a gap. */
-  private apply(ticket: number, keys: string[] | undefined): void {
+  /** @param keys Those of the positions up to `position`, or `undefined` for a gap. */
+  private apply(position: number, keys: string[] | undefined): void {
     const { log, remembered } = this;
-    const known = this.ticket;
+    const known = this.position;
     if (!keys || (known === undefined && keys.length >= MAX_CHANGES)) {
       log.add(this.clearName);
       this.rememberedFrom = Infinity;
-      // A database that has lost its data has no ticket until it is asked for the recent changes.
-      this.ticket = keys || ticket ? ticket : undefined;
+      // A database that has lost its data has no position until it is asked for the recent changes.
+      this.position = keys || position ? position : undefined;
       if (!keys) return;
     }
-    const first = ticket - keys.length;
+    const first = position - keys.length;
     const fresh = keys.slice(Math.max((known ?? first) - first, 0));
     if (remembered.size + fresh.length > MAX_REMEMBERED || this.rememberedFrom === Infinity) {
       remembered.clear();
-      this.rememberedFrom = Math.max(ticket - fresh.length, known ?? 0);
+      this.rememberedFrom = Math.max(position - fresh.length, known ?? 0);
     }
     fresh.forEach((key, i) => {
-      remembered.set(key, ticket - fresh.length + i + 1);
+      remembered.set(key, position - fresh.length + i + 1);
       log.add(this.nameOf(key));
     });
     if (fresh.length) log.add(this.changeName);
-    this.ticket = Math.max(ticket, known ?? ticket);
+    this.position = Math.max(position, known ?? position);
   }
 }

@@ -10,8 +10,8 @@ export const MAX_KEYS = 500;
 
 export interface StoredRecord {
   /** `null` stands for all. */
-  tags?: [ticket: number, tags: string[] | null];
-  reads?: [name: string, version: string, ticket: number, keys: string[] | null][];
+  tags?: [position: number, tags: string[] | null];
+  reads?: [name: string, version: string, position: number, keys: string[] | null][];
   files?: [path: string, digest: string][];
 }
 
@@ -45,19 +45,19 @@ export function flatten(trace: Trace): Flat {
 }
 
 /**
- * The trace must be valid now. It is then valid as of each mirror's ticket.
+ * The trace must be valid now. It is then valid as of each mirror's position.
  * @returns `undefined` if a mirror has none.
  */
 export function recordOf({ tags, files, reads }: Flat, sharing: Sharing): string | undefined {
   const record: StoredRecord = {};
   const hasAllTags = tags.size > MAX_KEYS || reads.some(({ mirror }) => mirror === sharing.tags);
   const mirrors = reads.map(({ mirror }) => mirror).concat(tags.size ? sharing.tags : []);
-  if (mirrors.some(({ ticket }) => ticket === undefined)) return undefined;
+  if (mirrors.some(({ position }) => position === undefined)) return undefined;
   if (tags.size || hasAllTags)
-    record.tags = [sharing.tags.ticket as number, hasAllTags ? null : [...tags]];
+    record.tags = [sharing.tags.position as number, hasAllTags ? null : [...tags]];
   for (const { mirror, version, keys } of reads) {
     if (version !== undefined)
-      (record.reads ??= []).push([mirror.label, version, mirror.ticket as number, keys ?? null]);
+      (record.reads ??= []).push([mirror.label, version, mirror.position as number, keys ?? null]);
   }
   if (files.length) record.files = distinct(files).map(({ path, digest }) => [path, digest]);
   return JSON.stringify(record);

@@ -16,9 +16,9 @@ export interface SharedLogs {
 
 /** A store's log of the invalidations of one function, or of tags. Each method fails if the store does. */
 export interface StoredLog {
-  /** @param ticket -1 asks for as many of the latest as one answer holds. */
-  changes(ticket: number): Maybe<Changes>;
-  isInvalidated(key: string, ticket: number): Maybe<boolean>;
+  /** @param position -1 asks for as many of the latest as one answer holds. */
+  changes(position: number): Maybe<Changes>;
+  isInvalidated(key: string, position: number): Maybe<boolean>;
   /** It comes after the changes of entries that have been asked for so far. */
   invalidate(keys: string[]): Maybe<unknown>;
 }

@@ -16,8 +16,8 @@ export async function act({ memoize, open, fs, require, errors, onError }, place
   const { write } = prototype;
   if (plan.isUnfenced) {
     prototype.write = function (key, entry) {
-      const unfenced = ({ ticket }) =>
-        write.call(this, key, { ...entry, holder: undefined, ticket });
+      const unfenced = ({ position }) =>
+        write.call(this, key, { ...entry, holder: undefined, position });
       const looked = this.look(key);
       return looked instanceof Promise ? looked.then(unfenced) : unfenced(looked);
     };

@@ -22,7 +22,7 @@ const MIN_MARGIN = 2000;
 const VERSIONS_KEPT = 8;
 
 // Redis may have evicted any of our keys. An entry is valid only if it begins with the shard's
-// current mark. A new mark is taken from the time, so it is greater than every earlier ticket and
+// current mark. A new mark is taken from the time, so it is greater than every earlier position and
 // mark. The first line is for Dragonfly.
 export const PRELUDE = `--!df flags=allow-undeclared-keys
 local MARK, STATE, USES, DEATHS = unpack(KEYS)
@@ -76,9 +76,9 @@ local function setLifetime()
   end
 end
 
-local function isInvalidated(key, ticket)
-  return ticket ~= tick and (ticket < math.max(since, tick - ${INVALIDATIONS_KEPT}) or ticket > tick
-    or (tonumber(call('HGET', STATE, 'k' .. key)) or 0) > ticket)
+local function isInvalidated(key, position)
+  return position ~= tick and (position < math.max(since, tick - ${INVALIDATIONS_KEPT}) or position > tick
+    or (tonumber(call('HGET', STATE, 'k' .. key)) or 0) > position)
 end
 `;
 
@@ -110,14 +110,14 @@ local function entryAt(name, length)
     storedAt = tonumber(storedAt), expiresAt = tonumber(expiresAt), flags = tonumber(flags) }
 end
 
-local function ticketOf(side) return since + math.floor(side.flags / 4) end
+local function positionOf(side) return since + math.floor(side.flags / 4) end
 
 -- This version's valid entry. Then what is under the key and under the side key, whatever they are.
 local function entryOf(key, length)
   local main = entryAt(key, length)
   if main and main.isOwn then return main, main end
   local side = hasSides() and entryAt(sideOf(key), length)
-  return side and side.isOwn and not isInvalidated(key, ticketOf(side)) and side or nil, main, side
+  return side and side.isOwn and not isInvalidated(key, positionOf(side)) and side or nil, main, side
 end
 
 local function isLive(entry)

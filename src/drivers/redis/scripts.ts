@@ -22,7 +22,7 @@ export interface Script {
 
 const CHANGING = LEASES + ENTRIES + ACCOUNTING + INVALIDATING;
 
-// Answers with the ticket, the time, and an outcome's first letter for each key, in capitals if the
+// Answers with the position, the time, and an outcome's first letter for each key, in capitals if the
 // entry is under the side key. Then comes each entry, or its size if it is too large.
 const FETCH = `${LEASES}${ENTRIES}
 local answer, letters, hasWritten = { '', '' }, {}, false
@@ -56,15 +56,15 @@ return answer`;
 const STORE_WRITES = `
 local stored, order, deaths, weights = {}, {}, {}, {}
 for i, write in ipairs(args.writes or {}) do
-  local key, ticket, holder, promised, itsWeight, ttl, grace, codec, checksum, at, renews = unpack(write)
+  local key, position, holder, promised, itsWeight, ttl, grace, codec, checksum, at, renews = unpack(write)
   local isHeld = holder and leaseOn(key) == holder
   local entry, main, side = entryOf(key)
-  if (holder and not isHeld) or isInvalidated(key, ticket) or (not args.overrides and not renews and isLive(entry)) then
+  if (holder and not isHeld) or isInvalidated(key, position) or (not args.overrides and not renews and isLive(entry)) then
     refused[#refused + 1] = i
   else
     -- A side entry that the log no longer covers shows that this version has lasted, so it takes the key.
     local isBeside = not args.overrides and main and not main.isOwn
-      and not (side and ticketOf(side) < tick - ${INVALIDATIONS_KEPT})
+      and not (side and positionOf(side) < tick - ${INVALIDATIONS_KEPT})
     local name, life, storedAt = isBeside and sideOf(key) or key, ttl and grace and ttl + grace, at or now
     -- Redis keeps a key through its last millisecond, so subtract one: the entry must be gone on time.
     local lasts = life and life >= 2 and life < 1e15 and not at and math.floor(life) - 1
@@ -146,8 +146,8 @@ const BODIES: Record<Step | 'fetch', string> = {
   invalidated: `
 local found = {}
 for i, key in ipairs(args.keys) do
-  local ticket = args.tickets[i]
-  if (isIntact and isInvalidated(key, ticket)) or (not isIntact and ticket ~= 0) then found[#found + 1] = i end
+  local position = args.positions[i]
+  if (isIntact and isInvalidated(key, position)) or (not isIntact and position ~= 0) then found[#found + 1] = i end
 end
 return table.concat(found, ' ')`,
 
@@ -203,7 +203,7 @@ save()
 setLifetime()
 return digits(tick) .. ' ' .. table.concat(found, ' ')`,
 
-  // This version's side entry gets a new ticket, so that it goes on answering.
+  // This version's side entry gets a new position, so that it goes on answering.
   fence: `${CHANGING}
 call('UNLINK', KEYS[5])
 if not isIntact then begin() end
@@ -231,7 +231,7 @@ return ''`,
   changes: `
 if not isIntact and not pcall(begin) then return '0 0' end
 if size == 0 and spec.hasTtl and call('PTTL', MARK) < ${LEASE_RETENTION / 2} then pcall(setLifetime) end
-local from = args.ticket == -1 and math.max(since, tick - ${MAX_CHANGES}) or args.ticket or 0
+local from = args.position == -1 and math.max(since, tick - ${MAX_CHANGES}) or args.position or 0
 if from < math.max(since, tick - ${MAX_CHANGES}) or from > tick then return digits(tick) .. ' 0' end
 local keys = {}
 for at = from + 1, tick do keys[#keys + 1] = call('HGET', STATE, 't' .. digits(at)) end

@@ -112,7 +112,7 @@ export class RedisShard implements Shard {
     const { keys, holder, now } = request;
     const fields = JSON.stringify({ keys, holder, now, maxBytes: finite(request.maxBytes) });
     const answer = (await this.run(STEPS.fetch, [fields], onLate)) as unknown[];
-    const [ticket, micros] = String(answer[0]).split(' ').map(Number);
+    const [position, micros] = String(answer[0]).split(' ').map(Number);
     const letters = String(answer[1]);
     return keys.map((key, i): Fetched => {
       const isBeside = letters[i] < 'a';
@@ -126,7 +126,7 @@ export class RedisShard implements Shard {
       const omitted = afterMark ? 0 : Number(text);
       this.longest = Math.max(this.longest, omitted);
       return {
-        ticket,
+        position,
         outcome,
         holder: outcome === 'granted' ? holder : undefined,
         row,
@@ -205,8 +205,20 @@ export class RedisShard implements Shard {
 
 /** A write as the script unpacks it. JSON's `null` would be true in Lua. */
 function listOf(write: KeyedWrite): unknown[] {
-  const { key, ticket, holder = false, weight, codec, now = false } = write;
+  const { key, position, holder = false, weight, codec, now = false } = write;
   const [ttl, grace] = [finite(write.ttl) ?? false, finite(write.grace) ?? false];
   const [promised, checksum] = [Number(write.promised), String(write.checksum)];
-  return [key, ticket, holder, promised, weight, ttl, grace, codec, checksum, now, !!write.renews];
+  return [
+    key,
+    position,
+    holder,
+    promised,
+    weight,
+    ttl,
+    grace,
+    codec,
+    checksum,
+    now,
+    !!write.renews,
+  ];
 }

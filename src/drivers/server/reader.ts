@@ -69,7 +69,7 @@ export class ShardReader {
     return this.plainReads.share(key, key).then((row) => {
       if (!row) return this.fetchFully(key, now, claim);
       this.fullFetchShare *= 1 - SMOOTHING;
-      return { ticket: 0, outcome: 'stored', row };
+      return { position: 0, outcome: 'stored', row };
     });
   }
 

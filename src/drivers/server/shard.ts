@@ -2,7 +2,7 @@
 // the server, so a process that stalls holds no lock. A step may run twice, or long after its
 // sender gave up. The keys of one step are distinct.
 import type { Maybe } from '../../maybe.js';
-import type { Claim, HeldLease, Row, TableSpec, Ticket, Write } from '../driver.js';
+import type { Claim, HeldLease, Row, TableSpec, Position, Write } from '../driver.js';
 import type { Limiters } from './limiter.js';
 
 /** The most keys in one request. */
@@ -14,16 +14,16 @@ export const MAX_ANSWER_BYTES = 2 ** 23;
 
 /** The steps, each with the space-separated words of its answer. An index counts from 1. */
 export type Step =
-  | 'look' // ticket
+  | 'look' // position
   | 'invalidated' // the indexes of the keys that were
   | 'commit' // evictions, expirations, time until the next prune or -, 1 if work is left, the indexes of refused writes
   | 'touch' // 1 if entries can be pruned
   | 'discard'
-  | 'delete' // ticket, the indexes of the keys that were found
-  | 'fence' // ticket
+  | 'delete' // position, the indexes of the keys that were found
+  | 'fence' // position
   | 'clear'
   | 'totals' // size, weight
-  | 'changes'; // ticket, 1 if the list is complete, keys
+  | 'changes'; // position, 1 if the list is complete, keys
 
 /** What a `commit` has removed. */
 export interface Cleaned {
@@ -40,9 +40,9 @@ export function parseCommit([evicted, expired, wait, more]: string[]): Cleaned {
   return { evictions: Number(evicted), expirations: Number(expired), next, hasMore: more === '1' };
 }
 
-export interface KeyedWrite extends Omit<Write, 'now' | 'ticket'> {
+export interface KeyedWrite extends Omit<Write, 'now' | 'position'> {
   readonly key: string;
-  readonly ticket: Ticket;
+  readonly position: Position;
   readonly now: number | undefined;
 }
 
@@ -50,11 +50,11 @@ export interface KeyedWrite extends Omit<Write, 'now' | 'ticket'> {
 export interface Fields {
   keys?: string[];
   /** One for each key. */
-  tickets?: Ticket[];
+  positions?: Position[];
   /** One for each key of `discard`. */
   checksums?: number[];
   /** For `changes`. -1 asks for as many as an answer holds. */
-  ticket?: Ticket;
+  position?: Position;
   /** The time by the user's `clock`, which replaces the server's time for the expiry of entries. */
   now?: number;
   /** Either all of them override, or none. */

@@ -11,7 +11,7 @@ import {
   type Start,
   type Table,
   type TableSpec,
-  type Ticket,
+  type Position,
   type Write,
 } from '../driver.js';
 import { KeyedQueue } from '../keyed-queue.js';
@@ -68,7 +68,7 @@ export class ServerTable implements Table, LeaseListener {
   }
 
   async look(key: string): Promise<Start> {
-    return { ticket: await this.at(key, ({ writer }) => writer.look()), codeDigest: undefined };
+    return { position: await this.at(key, ({ writer }) => writer.look()), codeDigest: undefined };
   }
 
   claim(key: string, time: number): Maybe<Claim> {
@@ -106,17 +106,17 @@ export class ServerTable implements Table, LeaseListener {
     }
   }
 
-  isInvalidated(key: string, ticket: Ticket): Maybe<boolean> {
-    return this.at(key, ({ writer }) => writer.isInvalidated(key, ticket));
+  isInvalidated(key: string, position: Position): Maybe<boolean> {
+    return this.at(key, ({ writer }) => writer.isInvalidated(key, position));
   }
 
   async write(key: string, entry: Write): Promise<void> {
     const now = this.userTime(entry.now);
-    const send = (ticket: Ticket): Maybe<boolean> =>
-      this.at(key, ({ writer }) => this.counted(writer.write(keyed(entry, key, ticket, now))));
-    await (entry.ticket === undefined
+    const send = (position: Position): Maybe<boolean> =>
+      this.at(key, ({ writer }) => this.counted(writer.write(keyed(entry, key, position, now))));
+    await (entry.position === undefined
       ? this.writeForSet(key, entry.now, send)
-      : send(entry.ticket));
+      : send(entry.position));
     if (entry.holder) this.held.delete(key + entry.holder);
     if (entry.overrides) await this.feed?.writer.remove('fence', key);
   }
@@ -134,8 +134,8 @@ export class ServerTable implements Table, LeaseListener {
     return removed;
   }
 
-  async fence(key: string): Promise<Ticket> {
-    return (await this.at(key, ({ writer }) => writer.remove('fence', key))).ticket;
+  async fence(key: string): Promise<Position> {
+    return (await this.at(key, ({ writer }) => writer.remove('fence', key))).position;
   }
 
   /** The entries are invalid at once, and are then removed a few at a time. */
@@ -161,7 +161,7 @@ export class ServerTable implements Table, LeaseListener {
     return { size: sum(0), weight: sum(1) };
   }
 
-  changes(since: Ticket | undefined): Maybe<Changes> {
+  changes(since: Position | undefined): Maybe<Changes> {
     return after(this.connected(), ([first]) => (this.feed ?? first).writer.changesSince(since));
   }
 
@@ -186,17 +186,17 @@ export class ServerTable implements Table, LeaseListener {
     if (--this.pending === 0) for (const resolve of this.onIdle.splice(0)) resolve();
   };
 
-  /** A `set` takes a ticket too, so that it undoes no later change if it arrives late or twice. */
+  /** A `set` takes a position too, so that it undoes no later change if it arrives late or twice. */
   private async writeForSet(
     key: string,
     time: number,
-    send: (ticket: Ticket) => Maybe<boolean>,
+    send: (position: Position) => Maybe<boolean>,
   ): Promise<void> {
     try {
       for (let tries = 0; tries < MAX_TRIES; tries++) {
-        // There is no ticket until the function has been used.
-        const ticket = (await this.look(key)).ticket || (await this.delete(key, time)).ticket;
-        if (await send(ticket)) return;
+        // There is no position until the function has been used.
+        const position = (await this.look(key)).position || (await this.delete(key, time)).position;
+        if (await send(position)) return;
       }
     } catch (error) {
       if ((error as MemokitError).code === 'UNCACHEABLE') await this.delete(key, time);
@@ -234,11 +234,11 @@ export class ServerTable implements Table, LeaseListener {
   }
 }
 
-function keyed(entry: Write, key: string, ticket: Ticket, now: number | undefined): KeyedWrite {
+function keyed(entry: Write, key: string, position: Position, now: number | undefined): KeyedWrite {
   const { codec, text, checksum, promised, weight, ttl, grace, holder, overrides, renews } = entry;
   return {
     key,
-    ticket,
+    position,
     now,
     codec,
     text,

@@ -5,7 +5,7 @@ import {
   type HeldLease,
   type Removed,
   type TableSpec,
-  type Ticket,
+  type Position,
 } from '../driver.js';
 import { Batch, type Admit } from './batch.js';
 import {
@@ -33,9 +33,9 @@ export class ShardWriter {
   private readonly changes: Batch<Change, boolean>;
   private readonly sets: Batch<Change, boolean>;
   private readonly removals: Record<'delete' | 'fence' | 'discard', Batch<KeyAt, Removed>>;
-  private readonly looks: Batch<undefined, Ticket>;
-  private readonly checks: Batch<[key: string, ticket: Ticket], boolean>;
-  private readonly polls: Batch<Ticket | undefined, Changes>;
+  private readonly looks: Batch<undefined, Position>;
+  private readonly checks: Batch<[key: string, position: Position], boolean>;
+  private readonly polls: Batch<Position | undefined, Changes>;
   private isTidying = false;
 
   constructor(
@@ -52,8 +52,8 @@ export class ShardWriter {
         const checksums =
           step === 'discard' ? asks.map(({ checksum = -1 }) => checksum) : undefined;
         const now = asks.at(-1)?.now;
-        const [ticket, ...found] = await shard.call(step, { keys, checksums, now });
-        return flags(keys.length, found).map((found) => ({ ticket: Number(ticket), found }));
+        const [position, ...found] = await shard.call(step, { keys, checksums, now });
+        return flags(keys.length, found).map((found) => ({ position: Number(position), found }));
       });
     this.changes = new Batch(maxBatch, asWrite, (changes) => this.commit(changes));
     this.sets = new Batch(maxInvalidations, asWrite, (changes) => this.commit(changes));
@@ -64,13 +64,13 @@ export class ShardWriter {
     };
     this.looks = new Batch(1, asRead, async () => (await shard.call('look', {})).map(Number));
     this.checks = new Batch(maxBatch, asRead, async (asks) => {
-      const fields = { keys: asks.map((ask) => ask[0]), tickets: asks.map((ask) => ask[1]) };
+      const fields = { keys: asks.map((ask) => ask[0]), positions: asks.map((ask) => ask[1]) };
       return flags(asks.length, await shard.call('invalidated', fields));
     });
     this.polls = new Batch(1, asRead, async ([since]) => {
-      const [ticket, isComplete, joined = ''] = await shard.call('changes', { ticket: since });
+      const [position, isComplete, joined = ''] = await shard.call('changes', { position: since });
       const keys = isComplete === '1' ? (joined.match(EACH_KEY) ?? []) : undefined;
-      return [{ ticket: Number(ticket), keys }];
+      return [{ position: Number(position), keys }];
     });
     this.touches = new TouchBuffer(async (touches) => {
       const [canPrune] = await shard.call('touch', { touches });
@@ -78,16 +78,16 @@ export class ShardWriter {
     });
   }
 
-  look(): Promise<Ticket> {
+  look(): Promise<Position> {
     return this.looks.share('', undefined);
   }
 
-  changesSince(ticket: Ticket | undefined): Promise<Changes> {
-    return this.polls.share(String(ticket), ticket);
+  changesSince(position: Position | undefined): Promise<Changes> {
+    return this.polls.share(String(position), position);
   }
 
-  isInvalidated(key: string, ticket: Ticket): Promise<boolean> {
-    return this.checks.share(key + ticket, [key, ticket]);
+  isInvalidated(key: string, position: Position): Promise<boolean> {
+    return this.checks.share(key + position, [key, position]);
   }
 
   /** False if it is refused. */

@@ -33,7 +33,7 @@ export class Fragments {
     );
   }
 
-  /** A new row starts its count at the current time, so that tickets from before a data loss are refused. */
+  /** A new row starts its count at the current time, so that positions from before a data loss are refused. */
   lock(): string {
     const { set, micros, insertNew } = this.dialect;
     return `${this.state('FOR UPDATE')}
@@ -72,27 +72,27 @@ export class Fragments {
     return `${entry}.since = v_since AND ${entry}.version = p_version`;
   }
 
-  ticketOf(side: string): string {
+  positionOf(side: string): string {
     return `${side}.since + (${side}.promised >> 1)`;
   }
 
-  isLogged(key: string, ticket: string): string {
+  isLogged(key: string, position: string): string {
     return `(SELECT 1 FROM memokit_invalidations g
-      WHERE g.fn = p_fn AND g.digest = ${key} AND g.tick > ${ticket} LIMIT 1) IS NOT NULL`;
+      WHERE g.fn = p_fn AND g.digest = ${key} AND g.tick > ${position} LIMIT 1) IS NOT NULL`;
   }
 
   /** It reads the function's row again, since that must be as of the same moment as the log. */
-  isInvalidated(key: string, ticket: string): string {
+  isInvalidated(key: string, position: string): string {
     return `((SELECT 1 FROM memokit_functions f WHERE f.id = p_fn
-        AND ${ticket} BETWEEN greatest(f.since, f.tick - ${INVALIDATIONS_KEPT}) AND f.tick) IS NULL
-      OR ${this.isLogged(key, ticket)})`;
+        AND ${position} BETWEEN greatest(f.since, f.tick - ${INVALIDATIONS_KEPT}) AND f.tick) IS NULL
+      OR ${this.isLogged(key, position)})`;
   }
 
   /** An expression of this version's valid entry among `entries`, or null if there is none. */
   ofEntry(expression: (entry: string) => string, key = 'i.digest'): string {
     return `CASE WHEN ${this.isOwn('m')} THEN ${expression('m')}
       WHEN s.digest IS NULL THEN NULL
-      WHEN ${this.isOwn('s')} AND NOT ${this.isInvalidated(key, this.ticketOf('s'))} THEN ${expression('s')} END`;
+      WHEN ${this.isOwn('s')} AND NOT ${this.isInvalidated(key, this.positionOf('s'))} THEN ${expression('s')} END`;
   }
 
   isLive(entry: string): string {

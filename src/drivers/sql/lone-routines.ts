@@ -6,7 +6,7 @@ import type { Fragments } from './fragments.js';
 
 const HAS_NO_ENTRY = 'NOT EXISTS (SELECT 1 FROM memokit_entries WHERE digest IN (p_key, p_side))';
 
-/** Answers with the ticket, or else leaves the answer to `fetch`. */
+/** Answers with the position, or else leaves the answer to `fetch`. */
 export function claimOneIn({ insertNew, countRows, micros, set }: Dialect, sql: Fragments): string {
   const lease = `p_key, p_variant, p_fn, p_holder, ${micros} / 1e3 + p_leaseTime`;
   return `${sql.lock()}

@@ -19,8 +19,8 @@ const MAX_LOCKED_BYTES = 2 ** 17;
 export type Draft = Pick<Routine, 'body' | 'rows'>;
 
 /**
- * Answers with the ticket if every lease was granted and no stale copy is wanted. Otherwise gives a
- * row for each key: its index, the ticket, the time, the outcome, and any entry.
+ * Answers with the position if every lease was granted and no stale copy is wanted. Otherwise gives a
+ * row for each key: its index, the position, the time, the outcome, and any entry.
  */
 export function fetchIn(dialect: Dialect, sql: Fragments): Draft {
   const { set, fetch, insertNew, countRows, changeEach } = dialect;
@@ -84,7 +84,7 @@ function storeIn(dialect: Dialect, sql: Fragments): string {
     WHEN p_overrides = 1 THEN 'k'
     WHEN i.renews IS NULL AND ${sql.hasLiveEntry()} THEN 'r'
     WHEN m.since = v_since AND m.version <> p_version
-      AND (s.digest IS NULL OR s.since <> v_since OR ${sql.ticketOf('s')} >= v_tick - ${INVALIDATIONS_KEPT}) THEN 'b'
+      AND (s.digest IS NULL OR s.since <> v_since OR ${sql.positionOf('s')} >= v_tick - ${INVALIDATIONS_KEPT}) THEN 'b'
     ELSE 'k' END`;
   // A lease that is still held shows that its key has not been invalidated.
   const usual = `FROM ${sql.items('p_leases', 'digest side holder')} ${sql.lease} ${sql.entries}

@@ -17,16 +17,16 @@ const ROUTINES = {
   claim: 'fn now key variant version longestLife holder name leaseTime',
   renew: 'leaseTime key variant holder',
   release: 'key variant holder',
-  beaten: 'fn ticket key',
+  beaten: 'fn position key',
   write:
-    'fn name now ticket key version longestLife variant holder overrides promised ttl codec checksum text weight grace maxSize maxWeight',
+    'fn name now position key version longestLife variant holder overrides promised ttl codec checksum text weight grace maxSize maxWeight',
   tidy: 'fn now prunes maxSize maxWeight sweeps',
   touch: 'keys',
   discard: 'fn name key',
   delete: 'fn name now key variant version',
   clear: 'fn name',
   totals: 'fn',
-  changes: 'fn ticket',
+  changes: 'fn position',
 };
 type Name = keyof typeof ROUTINES;
 
@@ -46,20 +46,20 @@ export class ReleasedShard extends BaseShard implements Shard {
 
   async fetch({ keys: [key], holder, now }: FetchRequest, onLate?: () => void): Promise<Fetched[]> {
     const [row] = await this.readRows([key]);
-    if (row && this.isLive(row, now)) return [{ ticket: 0, outcome: 'stored', row }];
-    if (!holder) return [{ ticket: 0, outcome: 'unasked', row }];
-    const [ticket, word] = await this.run('claim', { key, holder, now }, onLate);
+    if (row && this.isLive(row, now)) return [{ position: 0, outcome: 'stored', row }];
+    if (!holder) return [{ position: 0, outcome: 'unasked', row }];
+    const [position, word] = await this.run('claim', { key, holder, now }, onLate);
     const outcome = word as Claim['outcome'];
-    return [{ ticket: +ticket, outcome, holder: word === 'granted' ? holder : undefined, row }];
+    return [{ position: +position, outcome, holder: word === 'granted' ? holder : undefined, row }];
   }
 
   async call(step: Step, fields: Fields): Promise<string[]> {
-    const { keys: [key] = [], tickets, touches, now } = fields;
+    const { keys: [key] = [], positions, touches, now } = fields;
     if (step === 'fence') throw new Error('refresh needs the routines of this release');
     if (step === 'commit') return this.commit(fields);
     if (step === 'touch') return this.run(step, { keys: touches?.join('') });
     const name = step === 'invalidated' ? 'beaten' : step;
-    const words = await this.run(name, { key, now, ticket: tickets?.[0] ?? fields.ticket });
+    const words = await this.run(name, { key, now, position: positions?.[0] ?? fields.position });
     // These end with 1 or 0, and 1 is also the index of the only key.
     return (name === 'beaten' || name === 'delete') && words.at(-1) === '0'
       ? words.slice(0, -1)

@@ -1,5 +1,6 @@
 // The steps of server/shard.ts as stored routines, for both dialects. A routine that changes entries
 // or leases first locks its function's row, so those of one function run one at a time.
+// Their texts are part of their names, so a log position keeps its stored names here: `tick` and `ticket`.
 import { hash } from 'node:crypto';
 import { MAX_CHANGES } from '../../polling.js';
 import type { Step } from '../server/shard.js';
@@ -75,7 +76,7 @@ function draftsIn(dialect: Dialect): Record<RoutineName, Draft | string> {
 
     look: sql.state() + sql.answer('coalesce(v_tick, 0)'),
 
-    // A function that has no row yet gives the ticket 0.
+    // A function that has no row yet gives the position 0.
     invalidated:
       fetch(
         'v_words',
@@ -109,7 +110,7 @@ function draftsIn(dialect: Dialect): Record<RoutineName, Draft | string> {
       )}
       ${sql.save} ${sql.answer('v_tick', 'v_words')}`,
 
-    // This version's side entry gets a new ticket, so that it goes on answering.
+    // This version's side entry gets a new position, so that it goes on answering.
     fence: `${sql.lock()}
       ${sql.eachKey(
         'p_keys',

@@ -58,7 +58,8 @@ export class SqlShard extends BaseShard implements Shard {
     const first = String(rows[0][0]);
     const all = new Array<Fetched>(keys.length);
     if (!first.includes(' '))
-      for (let i = 0; i < all.length; i++) all[i] = { ticket: +first, outcome: 'granted', holder };
+      for (let i = 0; i < all.length; i++)
+        all[i] = { position: +first, outcome: 'granted', holder };
     else for (const [head, value] of rows) this.take(all, String(head), value, keys, holder);
     if (holder) this.expectsGrant = all.some((one) => one.holder);
     return all;
@@ -82,7 +83,7 @@ export class SqlShard extends BaseShard implements Shard {
     keys: string[],
     holder: string | undefined,
   ): void {
-    const [n, ticket, micros, lease, isLive, bytes, isBeside, ...words] = head.split(' ');
+    const [n, position, micros, lease, isLive, bytes, isBeside, ...words] = head.split(' ');
     const key = keys[Number(n) - 1];
     const hasValue = !!bytes && value !== null;
     const row = hasValue
@@ -91,7 +92,7 @@ export class SqlShard extends BaseShard implements Shard {
     const isStored = isLive === '1' && lease !== 'granted';
     const outcome = isStored ? 'stored' : holder ? (lease as Claim['outcome']) : 'unasked';
     all[Number(n) - 1] = {
-      ticket: Number(ticket),
+      position: Number(position),
       outcome,
       holder: outcome === 'granted' ? holder : undefined,
       row,
@@ -100,28 +101,28 @@ export class SqlShard extends BaseShard implements Shard {
     };
   }
 
-  private itemsFor(keys: string[], tickets?: number[]): string {
+  private itemsFor(keys: string[], positions?: number[]): string {
     const items = keys.map((digest, i) => ({
       n: i + 1,
       digest,
       side: this.sideOf(digest),
-      ticket: tickets?.[i],
+      ticket: positions?.[i],
     }));
     return JSON.stringify(items);
   }
 
   private valuesFor(step: Step, fields: Fields): Record<string, unknown> {
-    const { keys = fields.touches ?? [], tickets, ticket, now } = fields;
+    const { keys = fields.touches ?? [], positions, position, now } = fields;
     const sides = keys.map(this.sideOf);
     const discarded = fields.checksums?.flatMap((checksum, i) =>
       [keys[i], sides[i]].map((digest) => ({ digest, checksum })),
     );
     return {
-      ticket,
+      ticket: position,
       now,
       keys: keys.join(''),
       sides: sides.join(''),
-      items: step === 'discard' ? JSON.stringify(discarded) : this.itemsFor(keys, tickets),
+      items: step === 'discard' ? JSON.stringify(discarded) : this.itemsFor(keys, positions),
       touchCount: keys.length,
       mayExpire: Number(!this.spec.hasOwnClock),
     };
@@ -136,7 +137,7 @@ export class SqlShard extends BaseShard implements Shard {
     const { writes = [], touches = [], renewals, releases, waivers } = fields;
     const { hasOwnClock, keepsStale, maxWeight } = this.spec;
     if (writes.length !== 1 || renewals || releases || waivers) return undefined;
-    const [{ key, holder, ticket, ttl, grace, weight, promised, codec, checksum, text }] = writes;
+    const [{ key, holder, position, ttl, grace, weight, promised, codec, checksum, text }] = writes;
     if (!holder || hasOwnClock || keepsStale || weight || maxWeight !== Infinity) return undefined;
     this.sweepPause = Math.min(this.sweepPause, Math.max(ttl + grace, MIN_SWEEP_PAUSE));
     if (this.isTimeToSweep()) return undefined;
@@ -144,7 +145,7 @@ export class SqlShard extends BaseShard implements Shard {
       key,
       side: this.sideOf(key),
       holder,
-      ticket,
+      ticket: position,
       promised: Number(promised),
       ttl: finite(ttl),
       life: finite(ttl + grace),
@@ -186,11 +187,18 @@ export class SqlShard extends BaseShard implements Shard {
     const items: object[] = [];
     const leases: object[] = [];
     for (const write of writes) {
-      const { key: digest, holder, ticket } = write;
+      const { key: digest, holder, position } = write;
       const n = items.length + 1;
       const side = this.sideOf(digest);
       const bytes = Buffer.byteLength(write.text);
-      leases.push({ digest, holder, side, n, ticket, renews: write.renews ? 1 : undefined });
+      leases.push({
+        digest,
+        holder,
+        side,
+        n,
+        ticket: position,
+        renews: write.renews ? 1 : undefined,
+      });
       items.push({
         n,
         digest,
@@ -210,7 +218,7 @@ export class SqlShard extends BaseShard implements Shard {
     return {
       items: JSON.stringify(items),
       leases: JSON.stringify(leases),
-      ticket: writes.length && Math.min(...writes.map(({ ticket }) => ticket)),
+      ticket: writes.length && Math.min(...writes.map(({ position }) => position)),
       count: writes.length,
       texts: writes.map(({ text }) => text).join(''),
       addedWeight: writes.reduce((sum, { weight }) => sum + weight, 0),

@@ -16,7 +16,7 @@ import type {
   Start,
   Table,
   TableSpec,
-  Ticket,
+  Position,
   Write,
 } from '../driver.js';
 import { SqliteConnection } from './connection.js';
@@ -28,9 +28,9 @@ interface Totals {
   size: number;
   weight: number;
   uses: number;
-  /** The latest ticket. */
+  /** The latest position. */
   tick: number;
-  /** The log of invalidations is complete after this ticket. */
+  /** The log of invalidations is complete after this position. */
   floor: number;
 }
 
@@ -47,7 +47,7 @@ interface Version {
   readonly id: number;
   readonly key: string;
   readonly isOwn: boolean;
-  readonly ticket: Ticket;
+  readonly position: Position;
   readonly storedAt: number;
   readonly expiresAt: number;
 }
@@ -88,7 +88,7 @@ export class SqliteTable implements Table {
       const main = this.rowAt(key);
       if (main) return main;
       const side = this.rowAt(this.sideOf(key));
-      return side && !this.wasInvalidated(key, side.ticket) ? side : undefined;
+      return side && !this.wasInvalidated(key, side.position) ? side : undefined;
     });
   }
 
@@ -98,7 +98,7 @@ export class SqliteTable implements Table {
 
   look(key: string): Start {
     return this.db.read(() => ({
-      ticket: this.readTotals().tick,
+      position: this.readTotals().tick,
       codeDigest: this.leases.codeDigestOn(key),
     }));
   }
@@ -117,17 +117,17 @@ export class SqliteTable implements Table {
     this.db.write(() => (isWaived ? leases.waive(lease) : leases.end(lease.key, lease.holder)));
   }
 
-  isInvalidated(key: string, ticket: Ticket): boolean {
-    return this.db.read(() => this.wasInvalidated(key, ticket));
+  isInvalidated(key: string, position: Position): boolean {
+    return this.db.read(() => this.wasInvalidated(key, position));
   }
 
   write(key: string, entry: Write): void {
-    const { ticket, holder, now } = entry;
+    const { position, holder, now } = entry;
     if (holder !== undefined) this.leases.forgetLease(holder);
     const store = (totals: Totals): Dropped => {
       const dropped = { evictions: 0, expirations: 0 };
       if (holder !== undefined && !this.leases.end(key, holder)) return dropped;
-      if (ticket !== undefined && ticket !== totals.tick && this.wasInvalidated(key, ticket))
+      if (position !== undefined && position !== totals.tick && this.wasInvalidated(key, position))
         return dropped;
       const versions = this.versionsOf(key);
       const own = this.ownAmong(key, versions);
@@ -137,7 +137,7 @@ export class SqliteTable implements Table {
       const side = versions.find((one) => one !== main && one.isOwn);
       // A side entry that the log no longer covers shows that this version has lasted, so it takes the key.
       const isBeside =
-        !entry.overrides && main && !main.isOwn && !(side && side.ticket < totals.floor);
+        !entry.overrides && main && !main.isOwn && !(side && side.position < totals.floor);
       for (const old of entry.overrides ? versions : [side, isBeside ? undefined : main])
         if (old && this.drop(old.id, totals) <= now) dropped.expirations++;
       this.insert(isBeside ? this.sideOf(key) : key, entry, isBeside ? totals.tick : 0, totals);
@@ -165,12 +165,12 @@ export class SqliteTable implements Table {
       const own = this.ownAmong(key, versions);
       this.invalidate(key, totals);
       for (const one of versions) if (this.drop(one.id, totals) > now && one === own) found = true;
-      return { found, ticket: totals.tick };
+      return { found, position: totals.tick };
     });
   }
 
-  /** This version's side entry gets a new ticket, so that it goes on answering. */
-  fence(key: string): Ticket {
+  /** This version's side entry gets a new position, so that it goes on answering. */
+  fence(key: string): Position {
     return this.change((totals) => {
       const own = this.ownAmong(key, this.versionsOf(key));
       this.invalidate(key, totals);
@@ -206,16 +206,16 @@ export class SqliteTable implements Table {
     return this.db.read(() => this.readTotals());
   }
 
-  changes(ticket: Ticket | undefined): Changes {
+  changes(position: Position | undefined): Changes {
     return this.db.read(() => {
       const { tick } = this.readTotals();
-      if (ticket === undefined) return { ticket: tick };
-      if (ticket === tick || ticket === -1) return { ticket: tick, keys: [] };
+      if (position === undefined) return { position: tick };
+      if (position === tick || position === -1) return { position: tick, keys: [] };
       const sql =
         'SELECT key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ? ORDER BY tick';
-      const keys = this.db.all<[string]>(sql, this.id, ticket, tick).map(([key]) => key);
-      // Each ticket has one key, unless it was a clear or the log has been cut.
-      return keys.length === tick - ticket ? { ticket: tick, keys } : { ticket: tick };
+      const keys = this.db.all<[string]>(sql, this.id, position, tick).map(([key]) => key);
+      // Each position has one key, unless it was a clear or the log has been cut.
+      return keys.length === tick - position ? { position: tick, keys } : { position: tick };
     });
   }
 
@@ -248,12 +248,12 @@ export class SqliteTable implements Table {
     });
   }
 
-  private insert(key: string, entry: Write, ticket: Ticket, totals: Totals): void {
+  private insert(key: string, entry: Write, position: Position, totals: Totals): void {
     const { db, id } = this;
     const { now, ttl, grace, weight, promised, codec, checksum, text } = entry;
     db.run(
       'INSERT INTO memokit_entries VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
-      ...[id, key, this.spec.version, Number(promised) + 2 * ticket, weight, now],
+      ...[id, key, this.spec.version, Number(promised) + 2 * position, weight, now],
       ...[orNull(now + ttl), orNull(now + ttl + grace), codec, checksum, text],
     );
     db.run(
@@ -292,17 +292,17 @@ export class SqliteTable implements Table {
     }
   }
 
-  /** This version's entry under a key or a side key. Only the second has a ticket. */
-  private rowAt(storedUnder: string): (Row & { ticket: Ticket }) | undefined {
+  /** This version's entry under a key or a side key. Only the second has a position. */
+  private rowAt(storedUnder: string): (Row & { position: Position }) | undefined {
     const sql =
       'SELECT codec, checksum, value, promised, stored_at, expires_at FROM memokit_entries WHERE function = ? AND key = ? AND version = ?';
     const row = this.db.get<Stored>(sql, this.id, storedUnder, this.spec.version);
     if (!row) return undefined;
     const [codec, checksum, text, flags, storedAt, expiry] = row;
     const promised = flags % 2 === 1;
-    const ticket = Math.floor(flags / 2);
+    const position = Math.floor(flags / 2);
     const expiresAt = expiry ?? Infinity;
-    return { storedUnder, codec, checksum, text, promised, ticket, storedAt, expiresAt };
+    return { storedUnder, codec, checksum, text, promised, position, storedAt, expiresAt };
   }
 
   /** The entries of all versions for a key, which are neighbours in the index. */
@@ -312,15 +312,15 @@ export class SqliteTable implements Table {
     const stem = key.slice(0, STEM_LENGTH);
     type Columns = [number, string, number, number, number, number | null];
     const rows = this.db.all<Columns>(sql, this.spec.version, this.id, stem, `${stem}~`);
-    return rows.map(([id, key, isOwn, ticket, storedAt, expiresAt]) => {
-      return { id, key, isOwn: !!isOwn, ticket, storedAt, expiresAt: expiresAt ?? Infinity };
+    return rows.map(([id, key, isOwn, position, storedAt, expiresAt]) => {
+      return { id, key, isOwn: !!isOwn, position, storedAt, expiresAt: expiresAt ?? Infinity };
     });
   }
 
   private ownAmong(key: string, versions: Version[]): Version | undefined {
     return (
       versions.find((one) => one.isOwn && one.key === key) ??
-      versions.find((one) => one.isOwn && !this.wasInvalidated(key, one.ticket))
+      versions.find((one) => one.isOwn && !this.wasInvalidated(key, one.position))
     );
   }
 
@@ -332,12 +332,12 @@ export class SqliteTable implements Table {
     this.leases.endAllOn(key);
   }
 
-  private wasInvalidated(key: string, ticket: Ticket): boolean {
+  private wasInvalidated(key: string, position: Position): boolean {
     // Read the log before the floor. If another process trims the log in between, the floor shows
     // it.
     const sql = 'SELECT 1 FROM memokit_invalidations WHERE function = ? AND tick > ? AND key = ?';
-    if (this.db.get(sql, this.id, ticket, key)) return true;
+    if (this.db.get(sql, this.id, position, key)) return true;
     const { floor, tick } = this.readTotals();
-    return ticket < floor || ticket > tick;
+    return position < floor || position > tick;
   }
 }

@@ -6,7 +6,7 @@ import {
   type Claim,
   type HeldLease,
   type TableSpec,
-  type Ticket,
+  type Position,
 } from '../driver.js';
 import { deferred, type SqliteConnection } from './connection.js';
 
@@ -37,11 +37,11 @@ export class Leases {
   }
 
   /** Takes the lease, unless another holder's is live or it has just been waived. */
-  claim(key: string, ticket: () => Ticket): Claim {
+  claim(key: string, position: () => Position): Claim {
     const refusal = (): Claim | undefined => {
       const lease = this.leaseOn(key);
       if (lease === undefined) return undefined;
-      return { ticket: ticket(), outcome: lease === WAIVED ? 'free' : 'taken' };
+      return { position: position(), outcome: lease === WAIVED ? 'free' : 'taken' };
     };
     const holder = String(this.holders++);
     const grant = (): Claim => {
@@ -49,7 +49,7 @@ export class Leases {
       const sql = 'INSERT OR REPLACE INTO memokit_leases VALUES (?, ?, ?, ?, ?, ?)';
       const lease = [key, version, this.prefix + holder, codeDigest, Date.now() + leaseTime];
       this.connection.run(sql, this.id, ...lease);
-      return { ticket: ticket(), outcome: 'granted', holder };
+      return { position: position(), outcome: 'granted', holder };
     };
     // Waiting processes poll often, so a claim that will be refused must not take the write lock.
     const claim =
