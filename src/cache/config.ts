@@ -193,4 +193,9 @@ export class Config implements PolicyLimits {
     this.probe?.lives(ttl + this.jitter / 2);
     return this.jitter === 0 ? now + ttl : now + ttl + Math.random() * this.jitter;
   }
+
+  /** False if the cache could not hold an entry of this weight even if it were empty. */
+  fits(weight: number): boolean {
+    return weight <= this.maxWeight && this.maxSize !== 0;
+  }
 }

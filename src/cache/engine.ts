@@ -132,7 +132,7 @@ export class Engine extends Slots implements Counts {
     let slot = typeof key === 'number' ? key : this.find(key);
     const finalDeadline = deadline;
     if (config.maxIdle !== Infinity) deadline = Math.min(deadline, now + config.maxIdle);
-    if (weight > config.maxWeight || config.maxSize === 0 || !(deadline + config.grace > now)) {
+    if (!config.fits(weight) || !(deadline + config.grace > now)) {
       this.remove(slot, 'replaced', now);
       return;
     }

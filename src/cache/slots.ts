@@ -23,8 +23,13 @@ export const enum State {
 export interface Traced {
   /** One comparison. False means only that `isValid` must be asked. */
   isKnownValid(): boolean;
-  /** May look at files, and run the user's code. */
+  /** False if it is known to be invalid. It may look at files, and run the user's code. */
   isValid(): boolean;
+  /**
+   * Whether a valid entry may answer: what it has read from a store is known to have held within the last
+   * second. It gives a promise only if the caller `canWait`, and a server must be asked.
+   */
+  confirm(canWait: boolean): boolean | Promise<boolean>;
   /** As far as is known without either. */
   wasInvalidated(): boolean;
   /** Makes the run under way depend on the entry. */

@@ -4,7 +4,6 @@
 import { hash } from 'node:crypto';
 import { MemokitError } from '../errors.js';
 import type { Maybe } from '../maybe.js';
-import type { Changes } from '../polling.js';
 
 /** The version of the stored format: see docs/format.md. */
 export const FORMAT = 1;
@@ -36,6 +35,11 @@ export function functionId(name: string): number {
  * treated as invalidated, since the log can no longer show that it was not.
  */
 export const INVALIDATIONS_KEPT = 10_000;
+
+/** The most keys in one reply to a poll of a server. A reply with so many may lack earlier ones. */
+export const MAX_CHANGES = 1000;
+/** In place of a position, asks for as many of the latest changes as one reply holds. */
+export const RECENT = -1;
 
 /** The length of a key, which lets several be joined without a separator. */
 export const KEY_LENGTH = 43;
@@ -90,10 +94,18 @@ export function isLive(
 }
 
 /**
- * A fencing token: the function's count of invalidations when some work began. The store compares
- * it with later invalidations, to refuse a result that is out of date.
+ * A place in a function's log of invalidations, which rises by one for each. Work notes the position
+ * when it begins, so that the store can refuse a result whose key has been logged since.
  */
 export type Position = number;
+
+/** The reply to a poll. */
+export interface Changes {
+  /** The log's latest position. */
+  readonly position: Position;
+  /** The keys that lead up to it, in order. If they are missing, any key may have been invalidated. */
+  readonly keys?: string[];
+}
 
 /** What a synchronous run needs to know before it starts. */
 export interface Start {
@@ -119,7 +131,7 @@ export interface Claim {
    * - `granted`: the lease is ours.
    * - `taken`: another holder has it.
    * - `free`: nobody takes turns for this key now, so run without it.
-   * - `stored`: there is a live entry, which only a server checks for.
+   * - `stored`: there is a live entry.
    * - `unasked`: the lease was not asked for.
    */
   readonly outcome: 'granted' | 'taken' | 'free' | 'stored' | 'unasked';
@@ -127,8 +139,6 @@ export interface Claim {
   readonly holder?: string;
   /** From a server, as `read` would give it. */
   readonly row?: Row;
-  /** The calls of one tick get the same claim, and only one of them may use its lease. */
-  isUsed?: boolean;
 }
 
 export interface Write extends Encoded {
@@ -184,25 +194,20 @@ export function bareSpec(name: string): TableSpec {
   };
 }
 
-/** One function's entries. Keys are digests. */
+/** One function's part of a store. Keys are digests. */
 export interface Table {
+  readonly entries: EntryTable;
+  readonly leases: LeaseTable;
+  readonly log: LogTable;
+}
+
+export interface EntryTable {
   /** On a cluster, the number of the key's shard. Keys of one shard share their outages. */
   shardOf?(key: string): number | undefined;
   /** The entry, if it is of this version. It may have expired. */
   read(key: string): Maybe<Row | undefined>;
   /** Records a hit for the eviction order. It may be written later, and never fails. */
   touch(storedUnder: string): void;
-  /** Gives a position without taking the lease. */
-  look(key: string): Maybe<Start>;
-  /** Takes the lease unless another holder's is live. */
-  claim(key: string, now: number): Maybe<Claim>;
-  /** On a server: `read`, and for a miss also `claim` if `mayClaim`, in as few round trips as can be. */
-  fetch?(key: string, now: number, mayClaim: boolean): Maybe<Claim>;
-  renew(leases: HeldLease[]): Maybe<void>;
-  /** @param isWaived Tells the processes that wait to run at once, as no result will be stored. */
-  release(lease: HeldLease, isWaived: boolean): Maybe<void>;
-  /** True if the key has been invalidated since `position`, or if that can no longer be known. */
-  isInvalidated(key: string, position: Position): Maybe<boolean>;
   /**
    * Stores an entry unless it is refused or a live one is there, and ends the lease. It also evicts,
    * and removes entries that can no longer be served.
@@ -212,17 +217,32 @@ export interface Table {
   discard(key: string, checksum?: number): Maybe<void>;
   /** Invalidates a key, and removes its entries. */
   delete(key: string, now: number): Maybe<Removed>;
-  /** Invalidates the runs on a key, and leaves its entry. Returns the position for a run that starts now. */
-  fence(key: string): Maybe<Position>;
   /** Invalidates all keys. */
   clear(): Maybe<void>;
-  /**
-   * Removes entries that can no longer be served, even as stale. `next` is the time until another.
-   */
+  /** Removes entries that can no longer be served, even as stale. `next` is the time until another. */
   prune(now: number): Maybe<{ count: number; next: number }>;
   totals(): Maybe<{ size: number; weight: number }>;
-  /** The keys invalidated since `position`, in order. -1 asks for the latest that one answer holds. */
-  changes(position: Position | undefined): Maybe<Changes>;
+}
+
+export interface LeaseTable {
+  /** Gives a position without taking the lease. */
+  look(key: string): Maybe<Start>;
+  /** Takes the lease, unless the key has a live entry or another holder's lease is live. */
+  claim(key: string, now: number): Maybe<Claim>;
+  /** On a server: `read`, and for a miss also `claim` if `mayClaim`, in as few round trips as can be. */
+  readOrClaim?(key: string, now: number, mayClaim: boolean): Maybe<Claim>;
+  renew(leases: HeldLease[]): Maybe<void>;
+  /** @param isWaived Tells the processes that wait to run at once, as no result will be stored. */
+  release(lease: HeldLease, isWaived: boolean): Maybe<void>;
+}
+
+export interface LogTable {
+  /** The keys that were invalidated after `position`, which may be `RECENT`. */
+  changes(position: Position): Maybe<Changes>;
+  /** True if the key has been invalidated since `position`, or if that can no longer be known. */
+  isInvalidated(key: string, position: Position): Maybe<boolean>;
+  /** Logs a key and ends its leases, but leaves its entry. Returns the position for a run that starts now. */
+  fence(key: string): Maybe<Position>;
 }
 
 export interface Driver {

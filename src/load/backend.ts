@@ -4,7 +4,6 @@ import type { Counts } from '../cache/stats.js';
 import type { Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
 import type { Maybe } from '../maybe.js';
-import type { TrackedRun } from './tracking.js';
 
 /** Why the function runs, or why a promise is awaited. */
 export const enum Purpose {
@@ -36,61 +35,28 @@ export interface Backend {
   readonly closed: boolean;
   /** What the runs of this call's key are known by now: a slot, or a digest. */
   idOf(call: Call): unknown;
-  /** Answers the call from the start, for a caller whose run ended before it could join. */
-  answer(call: Call): unknown;
   /** False if `staleIfSlow` need set no timer for this call. */
   mayHaveStaleCopy(call: Call): boolean;
-  /** Begins a run. Invalidations of the key from now on will keep its result from being stored. */
-  reserve(call: Call, purpose: Purpose): Reservation;
 }
 
 /** One run's claim to its key: a pinned slot in memory, or a lease in a store. */
 export interface Reservation {
-  /** True if the function must not start until `acquire` starts it. */
-  readonly mustWait: boolean;
   /** As `Backend.idOf`. */
   id: unknown;
   /** False if it is known, without asking anybody, that the result cannot be stored. */
   mayStore(): boolean;
-  /** Called once the run is known to be asynchronous, to keep other processes from running too. */
-  acquire(run: PendingRun): void;
   /** Whether a call with these tokens has the reserved key. */
   hasKey(tokens: Tokens): boolean;
-  /** False if the key has been deleted, set or cleared since the run began, and before `call`. */
-  isCurrent(call: Call): Maybe<boolean>;
-  /** The key's entry, unless it expired `window` or longer ago. */
-  staleCopy(window: number): Maybe<Found | undefined>;
+  /** False if the key has been deleted, set or cleared since the run began. */
+  isCurrent(): Maybe<boolean>;
   /**
-   * Stores the result, unless the key has been invalidated.
-   * @param promise The promise that the run's callers share, if any, for later callers to share too.
+   * The key's entry, unless it expired `window` or longer ago.
+   * @param canWait False if the answer must not be a promise. A store that answers later never gets that.
    */
-  commit(
-    value: unknown,
-    promised: boolean,
-    tracked?: TrackedRun,
-    promise?: Promise<unknown>,
-  ): Maybe<void>;
+  staleCopy(window: number, canWait: boolean): Maybe<Found | undefined>;
   /**
    * Gives up the claim. It may be called more than once.
    * @param mayNeedCopy True if `staleCopy` may yet be called.
    */
   end(mayNeedCopy?: boolean): void;
-}
-
-/** A run, as seen by a reservation that makes it wait. */
-export interface PendingRun {
-  readonly done: boolean;
-  /** Whether anybody waits for its result. */
-  readonly hasCallers: boolean;
-  startTimeout(): void;
-  /** Calls the function, once the wait is over. */
-  invoke(call: Call): unknown;
-  /** Waits for what the function returned. */
-  follow(promise: unknown): void;
-  /** Ends the run without calling the function: its callers get an entry's value, if there is one. */
-  resolve(found?: Found): void;
-  /** Ends the run: its callers get `error`. */
-  reject(error: unknown): void;
-  /** Gives `error` to the callers of `refresh`, and ends the run unless others have joined it. */
-  rejectRefreshers(error: unknown): void;
 }

@@ -5,19 +5,32 @@ import { checkOptions, invalid, millisecondsIn, syncAnswer } from '../options.js
 import { isAsync, tagOf } from '../values.js';
 import { checkCombinations, RULES, type Options } from './options.js';
 import { READ_ONCE, Results } from './results.js';
-import { TRACK, type Tracking } from './tracking.js';
+import { TRACK, type Tracked, type Tracking } from './tracking.js';
 
 export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
-type Tracker = { [TRACK](definition: Definition, fn: Fn): Tracking };
+type Tracker = { [TRACK](definition: Definition): Tracked };
+
+/** What the options say of one result, wherever it is to be stored. */
+export interface Admission {
+  /** False if `cacheIf` has refused it. */
+  readonly isWanted: boolean;
+  /** With its jitter. A refused result has only a fixed `ttl`, which a tracker passes on to its readers. */
+  readonly ttl: number;
+  readonly weight: number;
+  readonly cost: number;
+}
 
 /** A function and its options: all that the caches of its owners have in common. */
 export class Definition {
   readonly options: Options;
   readonly config: Config;
   readonly keyer: Keyer;
+  /** The tracker's part in the function. */
+  readonly tracked: Tracked | undefined;
+  /** The same, if the function's entries are in memory. */
   readonly tracking: Tracking | undefined;
-  /** What every path calls: `fn`, timed if it is being profiled, and recorded if it has a tracker. */
+  /** What every path calls: `fn`, timed if it is being profiled. */
   readonly instrumented: Fn;
   readonly results: Results;
   readonly staleWhileRevalidate: number;
@@ -68,16 +81,16 @@ export class Definition {
       show: (key) => this.keyer.show(key),
       staleWhileRevalidate: this.staleWhileRevalidate,
     });
-    const timed = this.config.probe?.timed(fn) ?? fn;
-    this.tracking = (options.tracker as Tracker | undefined)?.[TRACK](this, timed);
-    this.instrumented = this.tracking?.run ?? timed;
+    this.instrumented = this.config.probe?.timed(fn) ?? fn;
+    this.tracked = (options.tracker as Tracker | undefined)?.[TRACK](this);
+    this.tracking = options.store ? undefined : (this.tracked as Tracking | undefined);
     this.results = new Results(name, options.clone, this.keyer);
     this.storesAll =
       !options.clone &&
       !options.cacheIf &&
       !options.weigh &&
       !this.config.usesCost &&
-      !this.tracking &&
+      !this.tracked &&
       (options.ttl ?? options.maxIdle) === undefined;
     this.isAsync = isAsync(fn);
     this.expectsPromise = this.isAsync || !!options.abortable || this.timeout < Infinity;
@@ -89,10 +102,24 @@ export class Definition {
     throw signal.reason;
   }
 
-  /** Whether `cacheIf` lets a result be stored. */
-  wants(result: unknown, args: Args): boolean {
+  /**
+   * Applies `cacheIf`, `cost`, `weigh` and `ttl` to a result.
+   * @param startedAt When its run began, by `Config.stopwatch`.
+   */
+  admit(result: unknown, args: Args, startedAt = NaN): Admission {
+    const { config } = this;
     const { cacheIf } = this.options;
-    return !cacheIf || syncAnswer(this.config.name, 'cacheIf', cacheIf(result, ...args));
+    if (cacheIf && !syncAnswer(config.name, 'cacheIf', cacheIf(result, ...args)))
+      return { isWanted: false, ttl: this.fixedTtl, weight: 0, cost: NaN };
+    const cost = config.costOf(result, args, startedAt);
+    const weight = config.weightOf(result, args);
+    return { isWanted: true, ttl: config.deadlineFor(config.ttlOf(result, args), 0), weight, cost };
+  }
+
+  /** How long an error, or a result that `cacheIf` has refused, is taken to last. */
+  get fixedTtl(): number {
+    const { ttl } = this.config;
+    return typeof ttl === 'number' ? ttl : Infinity;
   }
 
   closedError(): MemokitError {
@@ -105,7 +132,7 @@ export class Definition {
 
   /** Throws, or gives a rejection where the caller expects a promise. */
   fail(error: unknown): Promise<never> {
-    this.tracking?.noteFailure();
+    this.tracked?.noteFailure();
     if (this.isAsync || (this.expectsPromise && error instanceof MemokitError)) {
       return Promise.reject(error);
     }

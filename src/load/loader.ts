@@ -1,13 +1,13 @@
 import type { Counts } from '../cache/stats.js';
+import type { Poll } from '../dependencies.js';
 import type { Call } from '../keys/keyer.js';
-import { after } from '../maybe.js';
-import { isThenable } from '../values.js';
 import { Purpose, type Backend, type Found, type Reservation } from './backend.js';
 import type { Definition } from './definition.js';
 import { RetryPauses } from './retry-pauses.js';
 import { Run, type RunTable } from './run.js';
+import type { TrackedRun } from './tracking.js';
 
-/** What happens after a backend has found no live entry: the same in memory and in every store. */
+/** The runs of one cache, and the rules for joining them and for stale answers: the same in memory and in every store. */
 export class Loader implements RunTable {
   readonly counts: Counts;
   readonly joinable = new Map<unknown, Run>();
@@ -32,50 +32,31 @@ export class Loader implements RunTable {
     );
   }
 
-  get pinCount(): number {
-    return this.joinable.size;
-  }
-
-  /** For memory, when the slots that are its ids have moved. */
-  renumber(to: Int32Array): void {
-    const runs = [...this.joinable.values()];
-    const pauses = [...(this.pauses?.byId ?? [])];
-    this.pauses?.byId.clear();
-    for (const [slot, pause] of pauses) this.pauses?.byId.set(to[slot as number], pause);
-    this.joinable.clear();
-    for (const run of runs)
-      this.joinable.set((run.reservation.id = to[run.reservation.id as number]), run);
+  /** The run in flight that a call may join, if its reservation is current. */
+  runFor(call: Call): Run | undefined {
+    const run = this.joinable.size ? this.joinable.get(this.backend.idOf(call)) : undefined;
+    run?.detachIfChanged();
+    run?.detachIfOverdue();
+    // Those checks run the user's code, which may have changed anything.
+    return run && this.joinable.get(this.backend.idOf(call));
   }
 
   /**
-   * Answers a miss: joins the run in flight for its key, or starts one. If the function is to be
-   * called now, this returns the `Run` and leaves the call to `execute`, or to the backend.
+   * The promise for a later caller of a run.
+   * @param repeat With a tracker: makes the call again, if the run turns out to be too old for it.
    */
-  load(call: Call): unknown {
-    const run = this.runFor(call);
-    if (!run) return this.start(call, Purpose.Miss);
-    const { tracked } = run;
-    let answer = run.reservation.isCurrent(call);
-    if (tracked) answer = after(answer, (isCurrent) => isCurrent && tracked.isCurrent());
-    return after(answer, (isCurrent) => {
-      if (!isCurrent) run.detach();
-      if (!run.isJoinable) return this.backend.answer(call);
-      this.counts.hits++;
-      const signal = call.place?.signal;
-      const mayBeSlow = this.mayBeSlow(call);
-      return tracked
-        ? tracked.join(call, () => run.join(signal, mayBeSlow))
-        : run.join(signal, mayBeSlow);
-    });
+  join(run: Run, call: Call, repeat?: () => unknown, polls?: readonly Poll[]): Promise<unknown> {
+    const signal = call.place?.signal;
+    const mayBeSlow = this.mayBeSlow(call);
+    return run.tracked && repeat
+      ? run.tracked.join(call, () => run.join(signal, mayBeSlow), repeat, polls)
+      : run.join(signal, mayBeSlow);
   }
 
-  /** Starts a run whatever is cached. The backend's `reserve` keeps earlier runs from being stored. */
-  refresh(call: Call): unknown {
-    const signal = call.place?.signal;
-    if (signal?.aborted) return this.definition.aborted(signal);
-    const earlier = this.joinable.get(this.backend.idOf(call));
-    if (earlier) earlier.isSuperseded = true;
-    return this.start(call, Purpose.Refresh);
+  /** For how long after its expiry the entry of a key may answer a call at once. */
+  staleWindow(id: unknown): number {
+    const { staleWhileRevalidate, config } = this.definition;
+    return this.pauses?.byId.has(id) ? config.grace : staleWhileRevalidate;
   }
 
   /**
@@ -83,15 +64,21 @@ export class Loader implements RunTable {
    * `retryAfter` pauses its key. If so, call `revalidate` after counting the hit.
    */
   servesStale(id: unknown, age: Omit<Found, 'value'>): boolean {
-    const { staleWhileRevalidate, config } = this.definition;
-    return (
-      age.expiredFor < staleWhileRevalidate ||
-      (age.expiredFor < config.grace && !!this.pauses?.covers(id, age))
-    );
+    if (age.expiredFor < this.definition.staleWhileRevalidate) return true;
+    return age.expiredFor < this.staleWindow(id) && !!this.pauses?.covers(id, age);
   }
 
-  /** Starts a background run for an entry that has answered while stale, unless one is under way. */
-  revalidate(call: Call, age: Omit<Found, 'value'>): void {
+  /**
+   * Starts a background run for an entry that has answered while stale, unless one is under way.
+   * @param reserve Notices invalidations of the key while a synchronous function waits for its start.
+   * @param start Takes the time from which nobody may join the run.
+   */
+  revalidate(
+    call: Call,
+    age: Omit<Found, 'value'>,
+    reserve: () => Reservation,
+    start: (overdueAt: number) => void,
+  ): void {
     const { promised, expiredFor } = age;
     if (this.pauses?.covers(this.backend.idOf(call), age)) return;
     const { definition, backend, revalidating } = this;
@@ -100,11 +87,10 @@ export class Loader implements RunTable {
     const id = backend.idOf(call);
     if (revalidating.has(id)) return;
     revalidating.add(id);
-    const waiting = promised ? undefined : backend.reserve(call, Purpose.Revalidate);
+    const waiting = promised ? undefined : reserve();
     const begin = (): void => {
       try {
-        if (!waiting || this.isStillStale(call, waiting))
-          this.execute(this.start(call, Purpose.Revalidate, windowEnd));
+        if (!waiting || this.isStillStale(call, waiting)) start(windowEnd);
       } catch (error) {
         definition.reportFailure(error);
       }
@@ -115,37 +101,6 @@ export class Loader implements RunTable {
     // A synchronous function runs once its caller is done.
     if (waiting) void Promise.resolve().then(begin);
     else begin();
-  }
-
-  /** Calls the function, if `load` has left that to do. Returns what the caller gets. */
-  execute(loaded: unknown): unknown {
-    if (!(loaded instanceof Run)) return loaded;
-    try {
-      let result: unknown;
-      try {
-        result = loaded.invoke(loaded.call);
-      } catch (error) {
-        return this.threw(loaded, error);
-      }
-      return this.returned(loaded, result);
-    } finally {
-      if (!loaded.isAsync) loaded.reservation.end();
-    }
-  }
-
-  /** Stores what the function has returned, now or when it settles. Returns what the caller gets. */
-  returned(run: Run, result: unknown): unknown {
-    const { definition } = this;
-    if ((definition.expectsPromise = isThenable(result)))
-      return this.adopt(run, result, run.call.place?.signal);
-    try {
-      const copy = definition.results.firstCopy(result);
-      run.tracked?.succeed(result);
-      if (!this.backend.closed) void run.reservation.commit(result, false, run.tracked);
-      return copy;
-    } finally {
-      run.tracked?.end();
-    }
   }
 
   /** Answers with the stale copy, or else throws. Only a backend that answers at once gets here. */
@@ -163,19 +118,29 @@ export class Loader implements RunTable {
     return definition.results.answer(stale);
   }
 
-  newRun(call: Call, purpose: Purpose, reservation: Reservation): Run {
-    const run = new Run(this, call, purpose, reservation);
-    run.tracked = this.definition.tracking?.start(this.backend, call, purpose);
-    return run;
+  newRun<R extends Reservation, T extends TrackedRun, C extends Call>(
+    call: C,
+    purpose: Purpose,
+    reservation: R,
+    tracked: T | undefined,
+  ): Run<R, T, C> {
+    return new Run(this, call, purpose, reservation, tracked);
   }
 
-  /** Makes a run of a promise that is already under way, and returns what its caller gets. */
-  adopt(run: Run, promise: unknown, signal?: AbortSignal): unknown {
-    run.follow(promise);
-    const answer = this.enter(run, signal);
-    run.startTimeout();
-    if (this.backend.closed) run.cancel(this.definition.closedError());
-    return answer;
+  /** Lets others join a run that is asynchronous, and returns what its first caller gets. */
+  enter(run: Run): unknown {
+    const { call, purpose } = run;
+    run.register();
+    return (
+      run.isForCaller &&
+      run.join(call.place?.signal, this.mayBeSlow(call), purpose === Purpose.Refresh)
+    );
+  }
+
+  /** Like `detach`, for a key that a `refresh` is about to run. */
+  supersede(id: unknown): void {
+    this.joinable.get(id)?.supersede();
+    this.pauses?.byId.delete(id);
   }
 
   /** Keeps the run on one key from being joined or stored. True if there was one. */
@@ -200,41 +165,9 @@ export class Loader implements RunTable {
     return this.definition.staleIfSlow !== Infinity && this.backend.mayHaveStaleCopy(call);
   }
 
-  private runFor(call: Call): Run | undefined {
-    const run = this.joinable.size ? this.joinable.get(this.backend.idOf(call)) : undefined;
-    run?.detachIfChanged();
-    run?.detachIfOverdue();
-    // Those checks run the user's code, which may have changed anything.
-    return run && this.joinable.get(this.backend.idOf(call));
-  }
-
-  private start(call: Call, purpose: Purpose, overdueAt = Infinity): unknown {
-    const { definition, backend } = this;
-    if (backend.closed) return definition.fail(definition.closedError());
-    const reservation = backend.reserve(call, purpose);
-    let run: Run;
-    try {
-      run = this.newRun(call, purpose, reservation);
-    } catch (overflow) {
-      reservation.end();
-      throw overflow;
-    }
-    run.overdueAt = overdueAt;
-    return reservation.mustWait ? this.enter(run, call.place?.signal) : run;
-  }
-
-  private enter(run: Run, signal: AbortSignal | undefined): unknown {
-    run.register();
-    const answer =
-      run.isForCaller &&
-      run.join(signal, this.mayBeSlow(run.call), run.purpose === Purpose.Refresh);
-    run.reservation.acquire(run);
-    return answer;
-  }
-
   private isStillStale(call: Call, reservation: Reservation): boolean {
     const tokens = this.definition.keyer.reread(call, true);
     if (this.backend.closed || !tokens || !reservation.hasKey(tokens)) return false;
-    return !reservation.staleCopy(0) && reservation.isCurrent(call) === true;
+    return !reservation.staleCopy(0, false) && reservation.isCurrent() === true;
   }
 }

@@ -3,7 +3,7 @@ import { MAX_DELAY, unref, type Timer } from '../cache/time.js';
 import { errorIn } from '../errors.js';
 import type { Args, Call } from '../keys/keyer.js';
 import { after, attempt, either, type Maybe } from '../maybe.js';
-import { Purpose, type Found, type PendingRun, type Reservation } from './backend.js';
+import { Purpose, type Found, type Reservation } from './backend.js';
 import type { Definition } from './definition.js';
 import type { RetryPauses } from './retry-pauses.js';
 import type { TrackedRun } from './tracking.js';
@@ -25,24 +25,31 @@ export interface RunTable {
 /** On workerd, a promise or timer belongs to the request that made it, and ends with it. */
 const isWorkerd = (): boolean => globalThis.navigator?.userAgent === 'Cloudflare-Workers';
 
+/** A run only moves down this list. */
+const enum State {
+  /** The function is on the stack, or has returned a plain result. Its caller ends the run. */
+  Synchronous,
+  /** It waits for its turn, or for the function's promise. */
+  Pending,
+  /** The same, after a `refresh` has taken its place. */
+  Superseded,
+  /** It has a result, which is being stored. It can no longer time out. */
+  Storing,
+  /** Its outcome is decided. */
+  Done,
+}
+
 /** One call of the function, from its start until its callers have their answer. */
-export class Run implements PendingRun {
-  /** True once its outcome is decided. */
-  done = false;
+export class Run<
+  R extends Reservation = Reservation,
+  T extends TrackedRun = TrackedRun,
+  C extends Call = Call,
+> {
   /** From this time by the clock, nobody may join it. */
   overdueAt = Infinity;
   /** Called when it is known whether the result was stored. */
   onEnd: (() => void) | undefined = undefined;
-  /** True once it is known to be asynchronous. It then ends its reservation itself. */
-  isAsync = false;
-  /** True while it is in `table.joinable`. Only then can its result be stored. */
-  isJoinable = false;
-  /** True if a `refresh` has taken its place. */
-  isSuperseded = false;
-  tracked: TrackedRun | undefined = undefined;
-  private hasResult = false;
-  /** True once a caller has left with the stale copy. The run then goes on even without callers. */
-  private isNeededLater = false;
+  private state = State.Synchronous;
   private promise: Promise<unknown> | undefined = undefined;
   private waiters: Waiters | undefined = undefined;
   private controller: AbortController | undefined = undefined;
@@ -50,10 +57,30 @@ export class Run implements PendingRun {
 
   constructor(
     private readonly table: RunTable,
-    public call: Call,
+    public call: C,
     readonly purpose: Purpose,
-    readonly reservation: Reservation,
+    readonly reservation: R,
+    readonly tracked: T | undefined,
   ) {}
+
+  get done(): boolean {
+    return this.state === State.Done;
+  }
+
+  /** True once it is known to be asynchronous. It then ends its reservation itself. */
+  get isAsync(): boolean {
+    return this.state !== State.Synchronous;
+  }
+
+  /** Only while it can be joined can its result be stored. */
+  get isJoinable(): boolean {
+    return this.table.joinable.get(this.reservation.id) === this;
+  }
+
+  /** The one promise of its callers, if they have one, for later callers to share too. */
+  get sharedPromise(): Promise<unknown> | undefined {
+    return this.waiters?.shared;
+  }
 
   /** False for a run in the background. */
   get isForCaller(): boolean {
@@ -69,9 +96,13 @@ export class Run implements PendingRun {
     return this.waiters !== undefined && !this.waiters.isEmpty;
   }
 
-  invoke(call: Call): unknown {
+  invoke(call: C): unknown {
+    const { tracked } = this;
     this.call = call;
-    return this.table.definition.instrumented.apply(call.self, this.begin() as unknown[]);
+    const args = this.begin();
+    return tracked
+      ? tracked.invoke(call.self, args)
+      : this.table.definition.instrumented.apply(call.self, args as unknown[]);
   }
 
   /** Counts the miss, and returns the arguments for the function. */
@@ -82,7 +113,6 @@ export class Run implements PendingRun {
       counts.misses++;
       definition.config.probe?.count('miss');
     }
-    this.tracked?.begin();
     return place ? place.argsWith((this.controller = new AbortController()).signal) : args;
   }
 
@@ -90,17 +120,16 @@ export class Run implements PendingRun {
   register(): void {
     const { joinable } = this.table;
     const { reservation } = this;
-    this.isAsync = true;
+    this.state = State.Pending;
     if (this.purpose >= Purpose.Refresh) joinable.get(reservation.id)?.detach();
     // Before its first await, the function may itself have called or invalidated this key.
     if (!reservation.mayStore() || joinable.has(reservation.id)) return this.detach();
     joinable.set(reservation.id, this);
-    this.isJoinable = true;
   }
 
   /** The last caller has left. Cancels the run, unless it is in the background or must replace a stale copy. */
   onDeserted(reason: unknown): void {
-    if (this.isForCaller && !this.isNeededLater) this.cancel(reason);
+    if (this.isForCaller && !this.waiters?.hasLeftStale) this.cancel(reason);
   }
 
   /**
@@ -119,7 +148,7 @@ export class Run implements PendingRun {
     if (isRefresher) terms = { refusesStale: true };
     else if (mayBeStale)
       terms = { patience: staleIfSlow, onSlow: (answer) => this.offerStale(answer) };
-    const isFirst = this.isForCaller && !this.hasCallers && !this.isNeededLater;
+    const isFirst = this.isForCaller && !this.hasCallers && !this.waiters.hasLeftStale;
     if (isFirst || !isWorkerd())
       return terms ? this.waiters.addAlone(signal, terms) : this.waiters.add(signal);
     // The run's request may have ended. So this caller gets a promise of its own, and something to
@@ -135,11 +164,23 @@ export class Run implements PendingRun {
     return answer.finally(() => clearTimeout(timer));
   }
 
-  follow(promise: unknown): void {
-    (this.promise = Promise.resolve(promise)).then(
-      (value) => this.succeed(value),
-      (error: unknown) => this.fail(error),
-    );
+  /** Takes what the function has returned, as a promise. Pass its outcome to `accept` or `fail`. */
+  follow(promise: unknown): Promise<unknown> {
+    return (this.promise = Promise.resolve(promise));
+  }
+
+  /** Takes the function's result, and gives its first caller's copy. Store it next, and then `deliver` it. */
+  accept(value: unknown): unknown {
+    if (this.isAsync) this.state = State.Storing;
+    const copy = this.table.definition.results.firstCopy(value);
+    this.tracked?.succeed(value);
+    return copy;
+  }
+
+  /** For a run that a `refresh` replaces. */
+  supersede(): void {
+    if (this.state === State.Pending) this.state = State.Superseded;
+    this.detach();
   }
 
   startTimeout(): void {
@@ -153,14 +194,13 @@ export class Run implements PendingRun {
   detach(): void {
     if (this.isJoinable) this.table.joinable.delete(this.reservation.id);
     if (!this.done) this.table.detached.add(this);
-    this.isJoinable = false;
     this.reservation.end(!this.done && this.table.definition.staleIfError !== 0);
   }
 
   /** Detaches it if it should have ended by now: on some runtimes it dies with its request, timers and all. */
   detachIfOverdue(): void {
     const { definition, detached } = this.table;
-    if (this.overdueAt === Infinity || this.hasResult) return;
+    if (this.overdueAt === Infinity || this.state >= State.Storing) return;
     if (definition.config.clock.now() < this.overdueAt) return;
     this.detach();
     detached.delete(this);
@@ -194,6 +234,7 @@ export class Run implements PendingRun {
     this.controller?.abort(reason);
   }
 
+  /** Ends it without a result of its own: its callers get an entry's value, if there is one. */
   resolve(found?: Found): void {
     this.tracked?.answerWith(found?.trace, true);
     this.end();
@@ -206,6 +247,7 @@ export class Run implements PendingRun {
     this.waiters?.reject(error);
   }
 
+  /** Gives `error` to the callers of `refresh`, and ends the run unless others have joined it. */
   rejectRefreshers(error: unknown): void {
     const isHeard = this.waiters?.rejectRefreshers(error);
     if (this.hasCallers) return;
@@ -213,39 +255,19 @@ export class Run implements PendingRun {
     else this.reject(error);
   }
 
-  private succeed(value: unknown): void {
-    this.detachIfChanged();
-    if (this.done) return;
-    this.hasResult = true;
-    try {
-      const copy = this.table.definition.results.firstCopy(value);
-      const { tracked } = this;
-      tracked?.succeed(value);
-      const write =
-        this.isJoinable && this.reservation.commit(value, true, tracked, this.waiters?.shared);
-      if (!(write instanceof Promise)) return this.deliver(value, copy);
-      // Callers wait for the write, so that a script which then exits has stored its last result.
-      write.then(
-        () => this.deliver(value, copy),
-        (error: unknown) => this.done || this.reject(error),
-      );
-    } catch (error) {
-      if (!this.done) this.reject(error);
-    }
-  }
-
-  private deliver(value: unknown, firstCopy: unknown): void {
+  deliver(value: unknown, firstCopy: unknown): void {
     if (this.done) return;
     this.end();
     this.waiters?.resolve(value, firstCopy);
   }
 
   /** Answers with the stale copy if `staleIfError` allows, or else with the error. */
-  private fail(error: unknown): void {
+  fail(error: unknown): void {
     const { definition } = this.table;
     if (this.done) return;
     const canFallBack = this.isKnown;
-    this.done = true;
+    const isSuperseded = this.state === State.Superseded;
+    this.state = State.Done;
     const answer = (stale: Found | undefined): void => {
       if (!stale || !this.hasCallers) return this.reject(error);
       const isHeard = this.waiters?.rejectRefreshers(error);
@@ -253,7 +275,7 @@ export class Run implements PendingRun {
       if (!isHeard) definition.reportFailure(error);
     };
     void either(
-      () => (canFallBack ? this.staleAfterFailure(this.hasCallers) : undefined),
+      () => (canFallBack ? this.staleAfterFailure(this.hasCallers, isSuperseded) : undefined),
       answer,
       (failure) => this.reject(failure),
     );
@@ -262,18 +284,20 @@ export class Run implements PendingRun {
   }
 
   /** Starts the pause of `retryAfter`, and gives the copy that `staleIfError` allows, if it `isWanted`. */
-  staleAfterFailure(isWanted: boolean): Maybe<Found | undefined> {
+  staleAfterFailure(isWanted: boolean, isSuperseded = false): Maybe<Found | undefined> {
     const { definition } = this.table;
     const { reservation } = this;
     const isDetached = this.isAsync && !this.isJoinable;
     const pauses = isDetached ? undefined : this.table.pauses;
     const window = isWanted ? definition.staleIfError : 0;
     if (!window && !pauses) return undefined;
-    return after(reservation.staleCopy(pauses ? definition.config.grace : window), (found) => {
-      if (found) pauses?.start(reservation.id, found);
+    const copy = reservation.staleCopy(pauses ? definition.config.grace : window, this.isAsync);
+    const { id } = reservation;
+    return after(copy, (found) => {
+      if (found) pauses?.start(id, found);
       if (!found || !window || found.expiredFor >= window) return undefined;
       // After an invalidation, a live entry has nothing to do with this run, and does not hide its error.
-      return isDetached && found.expiredFor < 0 && !this.isSuperseded ? undefined : found;
+      return isDetached && found.expiredFor < 0 && !isSuperseded ? undefined : found;
     });
   }
 
@@ -282,12 +306,12 @@ export class Run implements PendingRun {
     const { staleIfError, config } = this.table.definition;
     const give = (stale: Found | undefined): void => {
       if (!stale) return;
-      this.isNeededLater ||= this.isJoinable;
+      (this.waiters as Waiters).hasLeftStale ||= this.isJoinable;
       this.tracked?.answerWith(stale.trace, false);
       answer(stale.value);
     };
     void attempt<unknown>(
-      () => this.isKnown && after(this.reservation.staleCopy(staleIfError), give),
+      () => this.isKnown && after(this.reservation.staleCopy(staleIfError, true), give),
       (error) => config.report(error, 'staleIfSlow found no stale copy'),
     );
   }
@@ -303,7 +327,7 @@ export class Run implements PendingRun {
 
   private timeOut(): void {
     const { timeout, config } = this.table.definition;
-    if (this.hasResult || this.done) return;
+    if (this.state >= State.Storing) return;
     const problem = `no result within the timeout of ${timeout} ms. Call again, or raise timeout.`;
     const error = errorIn(config.name, 'TIMEOUT', problem);
     this.fail(error);
@@ -311,7 +335,7 @@ export class Run implements PendingRun {
   }
 
   private end(): void {
-    this.done = true;
+    this.state = State.Done;
     if (this.timer !== undefined) clearTimeout(this.timer);
     this.tracked?.end();
     this.detach();

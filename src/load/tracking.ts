@@ -1,8 +1,8 @@
 // All that the main entry knows of the tracker, which is in src/tracker.
 import type { Traced } from '../cache/slots.js';
-import type { Call } from '../keys/keyer.js';
+import type { Poll } from '../dependencies.js';
+import type { Args, Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
-import type { Maybe } from '../maybe.js';
 
 /** The method by which a tracker takes on a function. */
 export const TRACK: unique symbol = /* @__PURE__ */ Symbol.for('memokit.track');
@@ -16,19 +16,30 @@ export interface TrackedCache {
 }
 
 /** A tracker's part in one function. */
-export interface Tracking {
-  /** Calls the function as the run that has just begun, so that its reads are recorded. */
-  readonly run: (this: unknown, ...args: unknown[]) => unknown;
+export interface Tracked {
+  /** Records a call that has failed before it had a key. */
+  noteFailure(): void;
+}
+
+/** The same, for a function whose entries are in memory. */
+export interface Tracking extends Tracked {
   /** False if `during` would make no difference to a lookup in memory now. */
   readonly needsVisit: boolean;
   /** Runs one call or lookup, in which each file is looked at once. */
   during<T>(action: () => T): T;
   /** @param purpose A `Purpose`. */
-  start(backend: object, call: Call, purpose: number): TrackedRun;
+  start(cache: TrackedCache, call: Call, purpose: number): TrackedRun;
+  /** Gives a way to make a call again later, as it is now. */
+  repeater(cache: TrackedCache, call: Call): () => unknown;
+  /** Makes a call again once the tracker has heard from its server. */
+  callAfter(heard: Promise<unknown>, cache: TrackedCache, call: Call): Promise<unknown>;
+  /**
+   * Gives a promise if a call that has missed should first hear from the tracker's server.
+   * @param run The run that it would join.
+   */
+  beforeMiss(call: Call, run: TrackedRun | undefined): Promise<unknown> | undefined;
   /** Records a lookup that found no entry or, without a key, one of the whole cache. */
   noteLookup(cache: TrackedCache, tokens?: Tokens): void;
-  /** Records a call that has failed before it had a key. */
-  noteFailure(): void;
   /** Invalidates what has read one key of a cache. */
   invalidateKey(cache: TrackedCache, tokens: Tokens): void;
   /**
@@ -40,23 +51,31 @@ export interface Tracking {
 
 /** What one run reads. */
 export interface TrackedRun {
-  /** The function is about to be called, through `Tracking.run`. */
-  begin(): void;
+  /** Calls the function, and records what it reads. */
+  invoke(self: unknown, args: Args): unknown;
   /** False if the run has read something that is known to be invalidated. */
-  isCurrent(): Maybe<boolean>;
-  /** Gives a caller the promise from `join`, or the answer of a new call if that turns out to be too old. */
-  join(call: Call, join: () => Promise<unknown>): Promise<unknown>;
+  isCurrent(): boolean;
+  /**
+   * Gives a caller the promise from `join`, or that of `repeat` if the first turns out to be too old.
+   * @param polls Those that the call has made of the store's logs.
+   */
+  join(
+    call: Call,
+    join: () => Promise<unknown>,
+    repeat: () => unknown,
+    polls?: readonly Poll[],
+  ): Promise<unknown>;
   /** Callers have got an entry, in place of the run's result. */
   answerWith(trace: Traced | undefined, isFinal: boolean): void;
   /** Adds the tags of the result. */
   succeed(value: unknown): void;
   /**
-   * Ends the recording for a result that is to be stored.
-   * @param deadline The function's own, by its clock.
+   * Ends the recording for a result.
+   * @param deadline The function's own, by its clock. The result's readers inherit it, stored or not.
    * @param replaces True for a `refresh` in memory, which invalidates the readers of the old entry.
-   * @returns When the entry must expire, or `undefined` if it must not be stored.
+   * @returns When the entry must expire, `-Infinity` if it is not wanted, or `undefined` if it must not be stored.
    */
-  seal(deadline: number, replaces: boolean): number | undefined;
+  seal(deadline: number, isWanted: boolean, replaces: boolean): number | undefined;
   /** For the entry, after `seal`. */
   readonly trace: Traced;
   /** It may be called more than once. */

@@ -27,6 +27,8 @@ export interface Terms {
 export class Waiters {
   /** The one promise of all callers who have no signal and need no copy. */
   shared: Promise<unknown> | undefined = undefined;
+  /** True once a caller has left with the stale copy. The run then goes on even without callers. */
+  hasLeftStale = false;
   private sharing: Waiter | undefined = undefined;
   /** Those with a promise of their own. Most runs have none. */
   private others: Set<Waiter> | undefined = undefined;
@@ -125,7 +127,7 @@ function tellListeners(this: AbortSignal): void {
 }
 
 /** Calls `listener` when `signal` aborts, or now if it has. Returns a function that cancels this. */
-export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+function onAbort(signal: AbortSignal, listener: () => void): () => void {
   const known = listeners.get(signal) ?? new Set();
   const stop = (): void => {
     if (known.delete(once) && !known.size) signal.removeEventListener('abort', tellListeners);
@@ -135,4 +137,15 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   listeners.set(signal, known.add(once));
   if (signal.aborted) once();
   return stop;
+}
+
+/** Lets a caller leave while it waits for a server. */
+export function unlessAborted(
+  signal: AbortSignal | undefined,
+  answer: Promise<unknown>,
+): Promise<unknown> {
+  if (!signal) return answer;
+  return new Promise((resolve, reject) => {
+    answer.finally(onAbort(signal, () => reject(signal.reason))).then(resolve, reject);
+  });
 }

@@ -28,7 +28,8 @@ function lookUp(
 ): CacheEntry<unknown> | undefined {
   const { engine, definition } = backend;
   const now = engine.now();
-  const slot = tokens ? engine.findValid(tokens) : 0;
+  let slot = tokens ? engine.findValid(tokens) : 0;
+  if (engine.checkedBoxAt(slot)?.trace?.confirm(false) === false) slot = 0;
   const entry = takesStale || engine.isLive(slot, now) ? engine.inspect(slot, now) : undefined;
   // For a tracker, a lookup is a read, even if it has found nothing.
   if (entry) engine.checkedBoxAt(slot)?.trace?.noteRead();

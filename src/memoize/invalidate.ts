@@ -64,7 +64,7 @@ function replaceLater(
   const old = engine.valueAt(found);
   const key = found ? engine.keyAt(found) : tokens;
   const hadValue = engine.remove(found, undefined, now);
-  const run = loader.newRun(call, Purpose.Set, backend.reserve(call, Purpose.Set));
+  const run = loader.pinnedRun(call, Purpose.Set);
   if (hadValue) {
     run.onEnd = () => {
       const slot = engine.find(key);

@@ -3,15 +3,15 @@ import { isKnownGood, State } from '../cache/slots.js';
 import { systemClock } from '../cache/time.js';
 import { directCall, type Args, type Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
-import { Purpose, type Backend } from '../load/backend.js';
+import { Purpose, type Backend, type Found } from '../load/backend.js';
 import type { Definition, Fn } from '../load/definition.js';
-import { Loader } from '../load/loader.js';
 import { Run } from '../load/run.js';
 import { readabilityCheck } from '../load/streams.js';
 import type { TrackedCache } from '../load/tracking.js';
 import { Use } from '../observers.js';
 import { isIterator, isObject, isThenable } from '../values.js';
 import { CallStack, RUN } from './call-stack.js';
+import { MemoryLoader } from './memory-loader.js';
 import { Pin } from './pin.js';
 
 /** After about so many evictions without one hit, a few keys are examined for the cause. */
@@ -27,7 +27,7 @@ export class MemoryBackend implements Backend {
   readonly engine: Engine;
   readonly counts: Engine;
   /** Made on first need. With `hasFastMiss`, plain results need none. */
-  runs: Loader | undefined = undefined;
+  runs: MemoryLoader | undefined = undefined;
   closed = false;
   /** True if no option has a say in a miss, and the cache is open. */
   hasFastMiss: boolean;
@@ -46,13 +46,15 @@ export class MemoryBackend implements Backend {
   constructor(readonly definition: Definition) {
     const { config, options, storesAll } = definition;
     this.counts = this.engine = new Engine(config);
-    this.fn = this.engine.watched(definition.instrumented);
     this.stack = new CallStack(this.engine);
+    this.fn = this.engine.watched(
+      definition.tracking ? recorded(this.stack) : definition.instrumented,
+    );
     this.hasFastMiss = storesAll && !options.abortable && !config.probe;
   }
 
-  get loader(): Loader {
-    return (this.runs ??= this.engine.pinHolders = new Loader(this.definition, this));
+  get loader(): MemoryLoader {
+    return (this.runs ??= this.engine.pinHolders = new MemoryLoader(this.definition, this));
   }
 
   /** Answers any call, or returns `RUN`. fast-paths.ts goes straight to `serve` or `miss` where it can. */
@@ -122,10 +124,11 @@ export class MemoryBackend implements Backend {
           known,
           Purpose.Miss,
           new Pin(this, known, Purpose.Miss, slot, epoch),
+          undefined,
         );
         stack.numbers[2 * at] = 0;
       }
-      const run = stack.objects[at] as Run;
+      const run = stack.objects[at] as Run<Pin>;
       return isError ? this.loader.threw(run, outcome) : this.loader.returned(run, outcome);
     } finally {
       stack.depth = at;
@@ -158,6 +161,18 @@ export class MemoryBackend implements Backend {
       if (box === undefined || !isKnownGood(box)) {
         if (definition.tracking?.needsVisit) return this.serveInVisit(slot, tokens, call);
         if (box !== undefined) slot = engine.findValid(tokens);
+        const canWait = (engine.stateAt(slot) & State.Promised) !== 0;
+        const confirmed = engine.checkedBoxAt(slot)?.trace?.confirm(canWait) ?? true;
+        if (confirmed instanceof Promise)
+          return definition.tracking?.callAfter(
+            confirmed,
+            this,
+            call ?? directCall(this.self, tokens),
+          );
+        if (!confirmed) {
+          engine.remove(engine.find(tokens), 'deleted', -Infinity);
+          slot = 0;
+        }
       }
       if (engine.stateAt(slot) & State.Timed) {
         const { clock } = definition.config;
@@ -179,7 +194,7 @@ export class MemoryBackend implements Backend {
         };
         if (this.loader.servesStale(slot, age)) {
           const stored = engine.hit(slot);
-          this.loader.revalidate(call ?? directCall(this.self, tokens), age);
+          this.revalidate(call ?? directCall(this.self, tokens), age);
           return definition.results.deliver(stored, state);
         }
       }
@@ -188,6 +203,16 @@ export class MemoryBackend implements Backend {
     } catch (error) {
       return definition.fail(error);
     }
+  }
+
+  private revalidate(call: Call, age: Omit<Found, 'value'>): void {
+    const { loader } = this;
+    loader.revalidate(
+      call,
+      age,
+      () => this.reserve(call, Purpose.Revalidate),
+      (overdueAt) => loader.execute(loader.start(call, Purpose.Revalidate, overdueAt)),
+    );
   }
 
   private serveInVisit(slot: number, tokens: Tokens, call?: Call): unknown {
@@ -254,4 +279,11 @@ export class MemoryBackend implements Backend {
 
 function needsCare(result: object): boolean {
   return isThenable(result) || isIterator(result) || !!readabilityCheck(result);
+}
+
+/** Calls the function as the tracked run that a lookup has just put on the stack. */
+function recorded(stack: CallStack): Fn {
+  return function (...args) {
+    return (stack.objects[stack.depth - 1] as Run).tracked?.invoke(this, args);
+  };
 }

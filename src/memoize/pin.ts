@@ -3,9 +3,13 @@ import { State, type Box } from '../cache/slots.js';
 import type { Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
 import { Purpose, type Found, type Reservation } from '../load/backend.js';
-import type { Definition } from '../load/definition.js';
+import type { Admission, Definition } from '../load/definition.js';
 import type { TrackedRun } from '../load/tracking.js';
+import { after, type Maybe } from '../maybe.js';
 import { Use } from '../observers.js';
+
+/** For a function whose options have no say in what is stored. */
+const ALL: Admission = { isWanted: true, ttl: Infinity, weight: 0, cost: NaN };
 
 /** What a pin needs to know of its cache. */
 export interface PinnedCache {
@@ -17,7 +21,6 @@ export interface PinnedCache {
 
 /** A run's reservation in memory. It keeps a slot bound to its key, with or without a value. */
 export class Pin implements Reservation {
-  readonly mustWait = false;
   private isPinned = true;
   /** The key, for a run that goes on without its slot. */
   private formerKey: Tokens | undefined = undefined;
@@ -40,8 +43,6 @@ export class Pin implements Reservation {
     return this.isCurrent();
   }
 
-  acquire(): void {}
-
   hasKey(tokens: Tokens): boolean {
     return this.cache.engine.find(tokens) === this.id;
   }
@@ -50,7 +51,7 @@ export class Pin implements Reservation {
     return this.id !== 0 && !this.cache.engine.isInvalidated(this.id, this.epoch);
   }
 
-  staleCopy(window: number): Found | undefined {
+  staleCopy(window: number, canWait: boolean): Maybe<Found | undefined> {
     const { engine } = this.cache;
     const key = this.isCurrent() ? engine.keyAt(this.id) : this.formerKey;
     if (!key) return undefined;
@@ -60,15 +61,20 @@ export class Pin implements Reservation {
     const expiredFor = engine.expiredFor(slot, now);
     if (!(this.formerKey || this.isCurrent()) || !(state & State.Stored) || expiredFor >= window)
       return undefined;
-    return {
+    const found = {
       value: engine.valueAt(slot),
       promised: !!(state & State.Promised),
       expiredFor,
       expiresAt: engine.expiresAt(slot),
       trace: engine.checkedBoxAt(slot)?.trace,
     };
+    return after(found.trace?.confirm(canWait) ?? true, (isValid) => (isValid ? found : undefined));
   }
 
+  /**
+   * Stores the result, unless the key has been invalidated.
+   * @param promise The promise that the run's callers share, if any, for later callers to share too.
+   */
   commit(
     value: unknown,
     promised: boolean,
@@ -81,24 +87,18 @@ export class Pin implements Reservation {
     if (this.id === 0) return;
     // With `clone`, a copy: the original may share parts with whatever the function keeps.
     const stored = results.copy(value);
-    let weight = 0;
-    let deadline = Infinity;
+    const admission = definition.storesAll ? ALL : definition.admit(value, args, this.startedAt);
+    const { isWanted, ttl, weight, cost } = admission;
     let now = 0;
-    let cost = NaN;
-    if (!definition.storesAll) {
-      // A value that is not to be stored is given no time to live, so that an older one still goes.
-      const wanted = definition.wants(value, args);
-      if (wanted) cost = config.costOf(value, args, this.startedAt ?? NaN);
-      weight = wanted ? config.weightOf(value, args) : 0;
-      const ttl = wanted ? config.ttlOf(value, args) : Infinity;
-      now = ttl === Infinity ? engine.now() : config.clock.now();
-      deadline = wanted ? config.deadlineFor(ttl, now) : -Infinity;
-      if (!wanted && this.isCurrent())
-        config.probe?.use(Use.Delete, cacheId, engine.keyAt(this.id));
-    }
+    if (admission !== ALL) now = ttl === Infinity ? engine.now() : config.clock.now();
+    if (!isWanted && this.isCurrent())
+      config.probe?.use(Use.Delete, cacheId, engine.keyAt(this.id));
     const isValid = results.validityCheck(stored, sources);
+    // A value that is not to be stored is given no time to live, so that an older one still goes.
+    let deadline = isWanted ? now + ttl : -Infinity;
     if (tracked) {
-      const sealed = tracked.seal(deadline, this.purpose === Purpose.Refresh && this.isCurrent());
+      const replaces = this.purpose === Purpose.Refresh && this.isCurrent();
+      const sealed = tracked.seal(now + ttl, isWanted, replaces);
       if (sealed === undefined) return;
       if (sealed !== deadline) now = config.clock.now();
       deadline = sealed;

@@ -6,19 +6,21 @@ import {
   type HeldLease,
   type Encoded,
   type Row,
-  type Table,
+  type EntryTable,
+  type LeaseTable,
+  type LogTable,
   type Write,
 } from '../drivers/driver.js';
 import { KeyedQueue } from '../drivers/keyed-queue.js';
 import { errorIn, MemokitError } from '../errors.js';
 import type { Args } from '../keys/keyer.js';
 import type { Found } from '../load/backend.js';
-import type { Definition } from '../load/definition.js';
-import { after, attempt, either, type Maybe } from '../maybe.js';
+import type { Admission, Definition } from '../load/definition.js';
+import { after, attempt, type Maybe } from '../maybe.js';
 import { breakersFor, type Breakers } from './breaker.js';
 import { decode, encode, UnlistedType } from './codec.js';
 import type { FunctionSettings } from './options.js';
-import { splitRecord } from './record.js';
+import { splitRecord, withRecord } from './record.js';
 import { Renewer } from './renewer.js';
 import { Unstorable } from './storable.js';
 
@@ -39,6 +41,8 @@ export interface SharedStore extends StoreSettings {
 export type WriteConditions = Pick<Write, 'position' | 'holder' | 'overrides'>;
 
 export interface StoredFound extends Found {
+  promised: boolean;
+  trace: Found['trace'];
   /** The key, or its side key. */
   readonly storedUnder: string;
   readonly checksum: number;
@@ -50,7 +54,9 @@ const MAX_FOREIGN_KEYS = 1000;
 
 /** One function's access to its table. It encodes and decodes values, and reports the store's failures. */
 export class StoreClient {
-  readonly table: Table;
+  readonly entries: EntryTable;
+  readonly leases: LeaseTable;
+  readonly log: LogTable;
   readonly isRemote: boolean;
   /** Keeps this process's operations on each key in order. Only a server needs it. */
   readonly queue: KeyedQueue | undefined;
@@ -64,7 +70,8 @@ export class StoreClient {
   private readonly shardBreakers: Breakers[] = [];
   /** The failures already passed to `onError`, so that an outage is reported once. */
   private readonly reported = new WeakSet<object>();
-
+  /** The keys whose entries are being stored again with later positions. */
+  private readonly renewing = new Set<string>();
   /** Keys whose value holds a type that is not listed here. Other processes may still read it. */
   private readonly foreignKeys = new Set<string>();
 
@@ -80,7 +87,7 @@ export class StoreClient {
     const hasOwnClock = !!definition.options.clock;
     this.queue = isRemote ? new KeyedQueue(store.changes) : undefined;
     this.isServerTimed = isRemote && !hasOwnClock;
-    this.table = store.driver.table({
+    const table = store.driver.table({
       name,
       version: settings.version,
       maxSize,
@@ -96,6 +103,9 @@ export class StoreClient {
       warn: (problem) =>
         report(new MemokitError('STORE', `memokit: ${problem}`), 'the store needs attention'),
     });
+    this.entries = table.entries;
+    this.leases = table.leases;
+    this.log = table.log;
   }
 
   /**
@@ -129,49 +139,53 @@ export class StoreClient {
   }
 
   /**
-   * The value for `key`, unless it expired `window` or longer ago.
+   * The key's entry, without a lease. It fails if the store does.
    * @param skipsQueue For a second read within one operation, which would otherwise wait for itself.
    */
-  read(key: string, window: number, skipsQueue = false): Maybe<StoredFound | undefined> {
-    const read = (): Maybe<Row | undefined> => this.table.read(key);
-    const readInOrder = (): Maybe<Row | undefined> => this.queue?.before(key)?.then(read) ?? read();
-    return either(
-      () => this.breakersOf(key).reads.optional(skipsQueue ? read : readInOrder),
-      (row) => row && this.open(key, row, window),
-      this.reportOutage,
-    );
+  read(key: string, skipsQueue = false): Maybe<Claim> {
+    const read = (): Maybe<Claim> =>
+      after(this.entries.read(key), (row) => ({ position: 0, outcome: 'unasked', row }));
+    const readInOrder = (): Maybe<Claim> => after(this.queue?.before(key), read);
+    return this.breakersOf(key).reads.optional(skipsQueue ? read : readInOrder);
   }
 
-  /** On a server: the key's entry, and for a miss its lease. It fails if the server is down. */
-  fetch(key: string, mayClaim: boolean): Maybe<Claim> {
+  /** As `read`. A server that has no live entry also gives the lease, if `mayClaim`. */
+  readOrClaim(key: string, mayClaim: boolean): Maybe<Claim> {
+    const { leases } = this;
+    if (!leases.readOrClaim) return this.read(key);
     const { reads, writes } = this.breakersOf(key);
     const now = this.isServerTimed ? 0 : this.now();
     const fetch = (): Maybe<Claim> =>
-      (this.table as Required<Table>).fetch(key, now, mayClaim && !writes.isOpen);
+      (leases as Required<LeaseTable>).readOrClaim(key, now, mayClaim && !writes.isOpen);
     return reads.optional(() => after(this.queue?.before(key), fetch));
+  }
+
+  /** Removes this version's entry, or only one with this checksum. This is no invalidation. */
+  discard(key: string, checksum?: number): Maybe<void> {
+    return this.optional('writes', key, () => this.entries.discard(key, checksum));
   }
 
   /** Renews the leases on this key's shard. */
   renewerFor(key: string): Renewer {
-    return (this.renewers[this.table.shardOf?.(key) ?? 0] ??= new Renewer(
+    return (this.renewers[this.entries.shardOf?.(key) ?? 0] ??= new Renewer(
       this.store.lease,
       (leases) =>
         // An outage of other requests must not cost the runs in flight their leases.
         this.isRemote
-          ? attempt(() => this.table.renew(leases), ignore)
-          : this.optional('writes', key, () => this.table.renew(leases)),
+          ? attempt(() => this.leases.renew(leases), ignore)
+          : this.optional('writes', key, () => this.leases.renew(leases)),
     ));
   }
 
   /** On a server nobody waits for this, so it is tried even after a failed write. */
   release(lease: HeldLease, isWaived: boolean): void {
-    const release = (): Maybe<void> => this.table.release(lease, isWaived);
+    const release = (): Maybe<void> => this.leases.release(lease, isWaived);
     void (this.isRemote ? attempt(release, ignore) : this.optional('writes', lease.key, release));
   }
 
   /** Removes a live entry that this process cannot decode, so that a new value can be written. */
   discardIfForeign(key: string): Maybe<void> {
-    return this.foreignKeys.delete(key) ? this.table.discard(key) : undefined;
+    return this.foreignKeys.delete(key) ? this.entries.discard(key) : undefined;
   }
 
   /** Whether the last read from this key's shard failed. */
@@ -179,24 +193,19 @@ export class StoreClient {
     return this.breakersOf(key).reads.isOpen;
   }
 
-  /** Runs the user's callbacks on a result and encodes it; `undefined` if it is not to be stored. */
-  prepare(
+  /** Encodes a result, unless it is not to be stored. */
+  entryFor(
     value: unknown,
-    args: Args,
+    { isWanted, weight, ttl }: Admission,
     promised: boolean,
-    conditions: WriteConditions,
+    { position, holder, overrides }: WriteConditions,
   ): Write | undefined {
     const { config } = this.definition;
-    if (!this.definition.wants(value, args)) return undefined;
-    const weight = config.weightOf(value, args);
-    const ttl = config.deadlineFor(config.ttlOf(value, args), 0);
     const { grace } = config;
-    if (weight > config.maxWeight || config.maxSize === 0 || ttl + grace === 0) return undefined;
-    const encoded = this.encode(value);
+    const encoded = isWanted && config.fits(weight) && ttl + grace > 0 && this.encode(value);
     if (!encoded) return undefined;
     // Spreading these objects took a tenth of the time of a miss.
     const { codec, text, checksum } = encoded;
-    const { position, holder, overrides } = conditions;
     const now = this.now();
     return {
       codec,
@@ -213,6 +222,40 @@ export class StoreClient {
     };
   }
 
+  /**
+   * Adds a tracker's record to an entry. Gives nothing if the entry would be too old to keep.
+   * @param expiresAt By the clock's own time, if what the entry has read expires before the entry would.
+   * @param lag How long a write may take to reach a server.
+   */
+  withRecord(entry: Write, record: string, expiresAt = Infinity, lag = 0): Write | undefined {
+    const now = this.now();
+    const ttl = Math.min(entry.ttl, expiresAt - now - (this.isServerTimed ? lag : 0));
+    return ttl + entry.grace > 0 ? withRecord({ ...entry, now, ttl }, record) : undefined;
+  }
+
+  /** Stores a tracked entry again with a record that has later positions. Nobody waits for it. */
+  renew(key: string, found: StoredFound, record: string, args: Args, lag: number): void {
+    const { entries, renewing } = this;
+    const { config } = this.definition;
+    if (renewing.has(key)) return;
+    const weight = config.weightOf(found.value, args);
+    const write = (position: number, row: Row | undefined): Maybe<void> => {
+      if (!row || row.checksum !== found.checksum) return;
+      const now = this.now();
+      const ttl = found.expiresAt - (this.isServerTimed ? (row.now as number) + lag : now);
+      const conditions = { position, holder: undefined, overrides: false, renews: true };
+      const facts = { promised: row.promised, weight, now, ttl, grace: config.grace };
+      const entry = withRecord(splitRecord(row)[1], record);
+      if (ttl > 0) return entries.write(key, { ...entry, ...conditions, ...facts });
+    };
+    const renew = (): Maybe<void> =>
+      after(this.leases.look(key), ({ position }) =>
+        after(entries.read(key), (row) => write(position, row)),
+      );
+    renewing.add(key);
+    void after(attempt(renew, ignore), () => renewing.delete(key));
+  }
+
   readonly reportOutage = (error: unknown): undefined => {
     if (error instanceof Fatal) throw error;
     if (this.reported.has(error as object)) return;
@@ -222,14 +265,14 @@ export class StoreClient {
 
   private breakersOf(key: string | undefined): Breakers {
     const { breakers, driver, deadline } = this.store;
-    const shard = key === undefined ? undefined : this.table.shardOf?.(key);
+    const shard = key === undefined ? undefined : this.entries.shardOf?.(key);
     return shard === undefined
       ? breakers
       : (this.shardBreakers[shard] ??= breakersFor(driver, deadline));
   }
 
   /** Decodes a row, unless it expired `window` or longer ago. */
-  open(key: string, row: Row, window: number): Maybe<StoredFound | undefined> {
+  open(key: string, row: Row, window: number): StoredFound | Maybe<undefined> {
     let expiredFor = -Infinity;
     const expiresAt = Math.min(row.expiresAt, row.storedAt + this.longestLife);
     if (expiresAt !== Infinity) {
@@ -241,11 +284,21 @@ export class StoreClient {
     if (expiredFor >= window) return undefined;
     try {
       const { codec } = this.settings;
-      const split = this.definition.tracking && splitRecord(row);
+      const split = this.definition.tracked && splitRecord(row);
       const data = decode(split?.[1] ?? row, this.definition.keyer.types);
       const value = codec ? codec.decode(data) : data;
       const { promised, storedUnder, checksum } = row;
-      return { value, promised, expiredFor, expiresAt, storedUnder, checksum, record: split?.[0] };
+      const record = split?.[0];
+      return {
+        value,
+        promised,
+        expiredFor,
+        expiresAt,
+        storedUnder,
+        checksum,
+        record,
+        trace: undefined,
+      };
     } catch (cause) {
       if (cause instanceof UnlistedType) {
         if (this.foreignKeys.size === MAX_FOREIGN_KEYS) this.foreignKeys.clear();
@@ -253,10 +306,7 @@ export class StoreClient {
         return undefined;
       }
       this.report('STORE', 'a stored value could not be read, and is dropped', '', cause);
-      return after(
-        this.optional('writes', key, () => this.table.discard(key)),
-        () => undefined,
-      );
+      return after(this.discard(key), () => undefined);
     }
   }
 

@@ -5,50 +5,57 @@ import type { Found } from '../load/backend.js';
 import { after, attempt, type Maybe } from '../maybe.js';
 import type { External } from '../memoize/external.js';
 import { argumentsForSet } from '../memoize/handle.js';
+import type { StoredCache } from './cache.js';
+import { callStored, read, refresh } from './call.js';
 import { forget, remove, removeAll, replace } from './invalidate.js';
-import type { StoreBackend } from './store-backend.js';
+import { drive } from './steps.js';
 
 /** A stored function as `memoize` and `@cached` use it. */
-export function externalFor(backend: StoreBackend): External {
-  const { client, definition, entries } = backend;
+export function externalFor(cache: StoredCache): External {
+  const { client, definition } = cache;
   return {
-    call: (self, args) => backend.call(self, args),
-    handle: (self) => handleFor(backend, self),
+    call: (self, args) => callStored(cache, self, args),
+    handle: (self) => handleFor(cache, self),
     drop: (self) =>
       void attempt<unknown>(
-        () => remove(backend, self, []),
+        () => remove(cache, self, []),
         (error) => definition.config.report(error, 'a setter could not drop the stored value'),
       ),
-    empty: () => removeAll(backend),
+    empty: () => removeAll(cache),
     // `resetAll` must not wipe results that were paid for and are meant to outlive the tests.
     // Unlike `cache.clear`, it does not throw if the store fails.
     clear() {
-      forget(backend);
-      const clear = (): Maybe<void> => entries.invalidating(undefined, () => client.table.clear());
+      forget(cache);
+      const clear = (): Maybe<void> => cache.invalidating(undefined, () => client.entries.clear());
       if (client.store.driver.isTransient) void client.optional('writes', undefined, clear);
     },
   };
 }
 
 /** Makes what users know as `f.cache`, for a function with a store. */
-function handleFor(backend: StoreBackend, self: unknown): object {
-  const { definition, client, entries, loader } = backend;
-  const { table, queue } = client;
+function handleFor(cache: StoredCache, self: unknown): object {
+  const { definition, client, loader, tracking } = cache;
+  const { entries, queue } = client;
   const lookUp = (args: Args, window = 0): Maybe<Found | undefined> => {
-    const { key } = entries.keys.read(self, args);
+    const call = cache.keys.read(self, args);
+    const { key } = call;
     if (key === undefined) return undefined;
-    const { tracking } = entries;
-    const peek = (): Maybe<Found | undefined> => entries.peek(key, window);
-    const found = tracking ? tracking.peeking(key, peek) : peek();
+    // For a tracker, a lookup is a read, even if it finds nothing.
+    const peek = (): Maybe<Found | undefined> =>
+      drive(read(cache, call, window, 'peek'), ({ found, lookup }) => {
+        (found?.trace ?? (lookup && tracking?.traceOfAbsent(lookup)))?.noteRead();
+        return found;
+      });
+    const found = tracking?.needsFrame ? tracking.inFrame(peek) : peek();
     return queue?.track(key, Promise.resolve(found)) ?? found;
   };
   const members = {
     info: (): Maybe<CacheInfo> =>
       after(
         client.optional('reads', undefined, () =>
-          after(queue?.before(undefined), () => table.totals()),
+          after(queue?.before(undefined), () => entries.totals()),
         ),
-        (totals) => infoOf(entries, totals ?? { size: 0, weight: 0 }, loader.joinable.size),
+        (totals) => infoOf(cache, totals ?? { size: 0, weight: 0 }, loader.joinable.size),
       ),
     has: (...args: Args) => after(lookUp(args), (found) => !!found),
     peek: (...args: Args) =>
@@ -63,19 +70,19 @@ function handleFor(backend: StoreBackend, self: unknown): object {
             stale: found.expiredFor >= 0,
           },
       ),
-    refresh: (...args: Args) => backend.refresh(self, args),
+    refresh: (...args: Args) => refresh(cache, self, args),
     set: (args: unknown, result: unknown) => {
-      const call = entries.keys.read(self, argumentsForSet(definition, args));
-      if (backend.closed) throw definition.closedError();
-      return after(replace(backend, call, result), () => {});
+      const call = cache.keys.read(self, argumentsForSet(definition, args));
+      if (cache.closed) throw definition.closedError();
+      return after(replace(cache, call, result), () => {});
     },
-    delete: (...args: Args) => remove(backend, self, args),
+    delete: (...args: Args) => remove(cache, self, args),
     prune: () => {
       const now = client.now();
-      const pruned = client.required(undefined, () => table.prune(now));
-      return after(pruned, ({ count }) => (entries.countDrops(0, count), count));
+      const pruned = client.required(undefined, () => entries.prune(now));
+      return after(pruned, ({ count }) => (cache.countDrops(0, count), count));
     },
-    clear: () => (forget(backend), removeAll(backend)),
+    clear: () => (forget(cache), removeAll(cache)),
   };
   const cannotList = (): never => {
     const problem =
@@ -85,13 +92,13 @@ function handleFor(backend: StoreBackend, self: unknown): object {
   return {
     ...(client.isRemote ? returningPromises(members) : members),
     ...{ deleteIf: cannotList, entries: cannotList, keys: cannotList, values: cannotList },
-    [COUNTS]: () => entries,
+    [COUNTS]: () => cache,
     parameters: () => definition.parameters(),
     close: () => {
-      backend.closed = true;
-      if (entries.sweeper) entries.sweeper.isStopped = true;
+      cache.closed = true;
+      if (cache.sweeper) cache.sweeper.isStopped = true;
       loader.cancelAll();
-      forget(backend);
+      forget(cache);
     },
   };
 }

@@ -1,86 +1,77 @@
 // `delete`, `set` and `clear` for a function with a store. Each throws if the store fails.
 import { reset } from '../cache/stats.js';
-import type { Removed, Position, Write } from '../drivers/driver.js';
+import type { Removed, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
-import { Purpose } from '../load/backend.js';
 import { after, type Maybe } from '../maybe.js';
 import { isThenable } from '../values.js';
-import { Lease } from './lease.js';
-import type { StoreBackend } from './store-backend.js';
+import type { StoredCache } from './cache.js';
+import { adopt } from './call.js';
 import type { StoredCall } from './stored-keys.js';
 
-/**
- * Makes a change to one key, or to all, after the changes that were asked for before it. The memory
- * tier forgets the key both before and after, since a read may overlap with the change.
- */
+/** Makes a change to one key, or to all, after the changes that were asked for before it. */
 function invalidate<T>(
-  { entries, loader, client }: StoreBackend,
+  cache: StoredCache,
   key: string | undefined,
   change: () => Maybe<T>,
 ): Maybe<T> {
-  const forgetKept = (): void =>
-    key === undefined ? entries.memory?.clear() : entries.memory?.delete(key);
-  forgetKept();
-  if (key === undefined) loader.detachAll();
-  else loader.detach(key);
-  return after(client.inOrder(key, change), (result) => (forgetKept(), result));
+  if (key === undefined) cache.loader.detachAll();
+  else cache.loader.detach(key);
+  return cache.invalidating(key, () => cache.client.inOrder(key, change));
 }
 
-function deleteKey({ client, entries }: StoreBackend, key: string): Maybe<Removed> {
+function deleteKey({ client }: StoredCache, key: string): Maybe<Removed> {
   const now = client.now();
-  return entries.change(key, () => client.table.delete(key, now));
+  return client.required(key, () => client.entries.delete(key, now));
 }
 
 /** The change that stores `value`. The old entry goes even if the new one is not to be kept, or a callback throws. */
 function changeTo(
-  backend: StoreBackend,
+  cache: StoredCache,
   call: StoredCall,
   key: string,
   value: unknown,
 ): () => Maybe<unknown> {
-  const { client, entries } = backend;
+  const { client, definition, tracking } = cache;
+  const store = (entry: Write | undefined): Maybe<unknown> =>
+    entry ? client.required(key, () => cache.write(key, entry)) : deleteKey(cache, key);
   try {
     const conditions = { position: undefined, holder: undefined, overrides: true };
-    const entry = client.prepare(value, call.args, entries.returnsPromises, conditions);
-    if (!entry) return () => deleteKey(backend, key);
-    const write = (sealed: Write): Maybe<unknown> =>
-      entries.change(key, () => entries.write(key, sealed));
-    const { tracking } = entries;
-    if (!tracking) return () => write(entry);
+    const admission = definition.admit(value, call.args);
+    const entry = client.entryFor(value, admission, cache.returnsPromises, conditions);
+    if (!entry || !tracking) return () => store(entry);
     const tags = [...tracking.tagsOf(value, call)];
     return () =>
-      after(tracking.sync(), () => {
-        const sealed = entries.sealed(entry, tracking.startWith(tags, backend, call));
-        return sealed ? write(sealed) : deleteKey(backend, key);
-      });
+      after(tracking.recordOfTags(tags), (record) =>
+        store(record === undefined ? undefined : client.withRecord(entry, record)),
+      );
   } catch (error) {
     return () =>
-      after(deleteKey(backend, key), () => {
+      after(deleteKey(cache, key), () => {
         throw error;
       });
   }
 }
 
-export function remove(backend: StoreBackend, self: unknown, args: Args): Maybe<boolean> {
-  const { key } = backend.entries.keys.read(self, args);
+export function remove(cache: StoredCache, self: unknown, args: Args): Maybe<boolean> {
+  const { key } = cache.keys.read(self, args);
   if (key === undefined) return false;
-  const wasRunning = backend.loader.joinable.has(key);
-  const deleted = invalidate(backend, key, () => deleteKey(backend, key));
+  const wasRunning = cache.loader.joinable.has(key);
+  const deleted = invalidate(cache, key, () => deleteKey(cache, key));
   return after(deleted, ({ found }) => found || wasRunning);
 }
 
-export function removeAll(backend: StoreBackend): Maybe<void> {
-  const { client, entries } = backend;
-  return invalidate(backend, undefined, () =>
-    entries.change(undefined, () => client.table.clear()),
+export function removeAll(cache: StoredCache): Maybe<void> {
+  const { client } = cache;
+  cache.memory?.clear();
+  return invalidate(cache, undefined, () =>
+    client.required(undefined, () => client.entries.clear()),
   );
 }
 
-export function replace(backend: StoreBackend, call: StoredCall, result: unknown): Maybe<unknown> {
-  const { entries, loader, client } = backend;
+export function replace(cache: StoredCache, call: StoredCall, result: unknown): Maybe<unknown> {
   const { key } = call;
   if (key === undefined) return undefined;
-  if (!isThenable(result)) return invalidate(backend, key, changeTo(backend, call, key, result));
+  if (!isThenable(result)) return invalidate(cache, key, changeTo(cache, call, key, result));
   const promise = Promise.resolve(result);
   let settled: [unknown] | undefined;
   // If the store fails first, this is the promise's only handler.
@@ -88,27 +79,25 @@ export function replace(backend: StoreBackend, call: StoredCall, result: unknown
     (value) => (settled = [value]),
     () => {},
   );
-  entries.returnsPromises = true;
+  cache.returnsPromises = true;
   // On a server, a value that comes before the change is complete is stored as part of it.
   const unlessSettled = (otherwise: () => Maybe<unknown>): Maybe<unknown> =>
-    settled ? changeTo(backend, call, key, settled[0])() : otherwise();
-  const adopt = (position: Position): unknown => {
-    const lease = new Lease(entries, call, Purpose.Set, false, position);
-    return loader.adopt(loader.newRun(call, Purpose.Set, lease), promise);
-  };
+    settled ? changeTo(cache, call, key, settled[0])() : otherwise();
   const follow = (): Maybe<unknown> =>
-    after(deleteKey(backend, key), ({ position }) =>
-      after(entries.tracking?.sync(), () => unlessSettled(() => adopt(position))),
+    after(deleteKey(cache, key), ({ position }) =>
+      after(cache.tracking?.catchUp(), () =>
+        unlessSettled(() => adopt(cache, call, promise, position)),
+      ),
     );
-  return invalidate(backend, key, () =>
-    client.isRemote ? Promise.resolve().then(() => unlessSettled(follow)) : follow(),
+  return invalidate(cache, key, () =>
+    cache.client.isRemote ? Promise.resolve().then(() => unlessSettled(follow)) : follow(),
   );
 }
 
 /** Forgets all that this process knows of the function. */
-export function forget({ entries, loader }: StoreBackend): void {
-  loader.detachAll();
-  entries.memory?.clear();
-  if (entries.sweeper) entries.config.pruner?.forget(entries.sweeper);
-  reset(entries);
+export function forget(cache: StoredCache): void {
+  cache.loader.detachAll();
+  cache.memory?.clear();
+  if (cache.sweeper) cache.config.pruner?.forget(cache.sweeper);
+  reset(cache);
 }

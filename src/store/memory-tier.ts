@@ -1,125 +1,107 @@
 import { Config } from '../cache/config.js';
 import { Engine } from '../cache/engine.js';
-import type { Position } from '../drivers/driver.js';
+import { dependencyOn, TRUST_TIME, type Dependency } from '../dependencies.js';
 import type { Tokens } from '../keys/tokens.js';
 import type { Found } from '../load/backend.js';
 import { readabilityCheck } from '../load/streams.js';
-import { after } from '../maybe.js';
-import { POLL_INTERVAL, TRUST_TIME } from '../polling.js';
 import { isObject } from '../values.js';
 import type { StoreClient, StoredFound } from './client.js';
+import type { LogFollower } from './log.js';
 import type { MemoryOptions } from './options.js';
 
-interface MemoryEntry extends Found {
+/** Where things stood before an entry was read from the store. */
+export interface BeforeRead {
+  readonly dependency: Dependency;
+  readonly revision: number;
+  readonly time: number;
+}
+
+interface MemoryEntry extends Pick<Found, 'value' | 'promised' | 'trace'> {
   readonly storedUnder: string;
-  readonly key: string;
+  readonly before: BeforeRead;
   promise: Promise<unknown> | undefined;
   /** The round in which a hit on this entry was last reported to the store. */
   touchedIn: number;
 }
 
-/** The in-process tier in front of a store. It is keyed by tokens, so a hit needs no digest. */
+/**
+ * The in-process tier in front of a store. It is keyed by tokens, so a hit needs no digest. An entry
+ * that is not known to be valid is read from the store again.
+ */
 export class MemoryTier {
-  /** Advances with each invalidation. A value read before one must not be kept after it. */
-  epoch = 0;
-  /**
-   * An entry's hits are reported to the store once in each round. A write or a poll starts a new
-   * round.
-   */
+  /** An entry's hits are reported to the store once in each round. A write or a poll starts a new round. */
   round = 0;
+  private roundStartedAt = 0;
   private readonly engine: Engine;
-  private readonly tokensByKey = new Map<string, Tokens>();
-  private position: Position | undefined;
-  private polledAt = -Infinity;
-  private trustedUntil = -Infinity;
 
   constructor(
     config: Config,
     options: MemoryOptions,
     private readonly client: StoreClient,
+    private readonly log: LogFollower,
   ) {
-    const forget = (entry: unknown): boolean => this.tokensByKey.delete((entry as MemoryEntry).key);
     const clock = config.clock.source;
-    this.engine = new Engine(new Config(config.name, { ...options, clock }, 0, forget));
+    this.engine = new Engine(new Config(config.name, { ...options, clock }, 0, undefined));
   }
 
   get(tokens: Tokens): MemoryEntry | undefined {
-    const { engine } = this;
+    const { engine, log } = this;
     if (this.client.store.driver.isProvisional) return undefined;
     const time = performance.now();
-    if (time - this.polledAt >= POLL_INTERVAL) this.poll(time);
-    if (time >= this.trustedUntil) return undefined;
+    log.pollIfDue(time);
     const now = engine.now();
     const slot = engine.find(tokens);
     if (!engine.isLive(slot, now)) return undefined;
-    const { trace } = engine.valueAt(slot) as MemoryEntry;
-    // The check may poll the store, and report to the user's code.
-    if (
-      trace &&
-      !(trace.isValid() && (engine.valueAt(slot) as MemoryEntry | undefined)?.trace === trace)
-    )
-      return undefined;
-    const entry = engine.hit(slot) as MemoryEntry;
-    if (entry.touchedIn !== this.round) this.client.table.touch(entry.storedUnder);
+    const entry = engine.valueAt(slot) as MemoryEntry;
+    // The check may report to the user's code, which may use the cache.
+    if (!this.isValid(entry, time) || engine.valueAt(slot) !== entry) return undefined;
+    engine.hit(slot);
+    if (log.polledAt !== this.roundStartedAt) {
+      this.roundStartedAt = log.polledAt;
+      this.round++;
+    }
+    if (entry.touchedIn !== this.round) this.client.entries.touch(entry.storedUnder);
     entry.touchedIn = this.round;
     return entry;
   }
 
-  /**
-   * Keeps a live value from the store, unless there has been an invalidation since `epoch`.
-   * @param lag An upper bound on how long ago the value's remaining lifetime was measured.
-   */
-  put(tokens: Tokens, key: string, found: StoredFound, epoch: number, lag: number): void {
-    const { engine } = this;
+  beforeRead(key: string): BeforeRead {
+    const { log } = this;
+    const dependency = dependencyOn(log, key, undefined, log.position);
+    return { dependency, revision: log.revision.count, time: performance.now() };
+  }
+
+  /** Keeps a live value from the store. */
+  put(tokens: Tokens, found: StoredFound, before: BeforeRead): void {
+    const { engine, client } = this;
+    const { value, promised, trace, storedUnder } = found;
+    // A server measured the entry's remaining life at some time since the read began.
+    const lag = client.isServerTimed ? performance.now() - before.time : 0;
     const ttl = Math.min(engine.config.ttl as number, -found.expiredFor - lag);
     const now = ttl === Infinity ? 0 : engine.config.clock.now();
-    if (ttl <= 0 || epoch !== this.epoch || this.position === undefined) return;
-    if (this.client.store.driver.isProvisional) return;
+    if (ttl <= 0 || client.store.driver.isProvisional) return;
     // A codec may make a stream, which only one caller could read.
-    if (isObject(found.value) && readabilityCheck(found.value)) return;
-    // Two classes whose `[cacheKey]()` agree have one digest, and an invalidation must reach both.
-    this.remove(key);
-    const entry: MemoryEntry = {
-      value: found.value,
-      promised: found.promised,
-      expiredFor: found.expiredFor,
-      expiresAt: found.expiresAt,
-      storedUnder: found.storedUnder,
-      trace: found.trace,
-      key,
+    if (isObject(value) && readabilityCheck(value)) return;
+    const entry = {
+      value,
+      promised,
+      trace,
+      storedUnder,
+      before,
       promise: undefined,
       touchedIn: -1,
     };
     engine.admit(tokens, entry, 0, 0, now + ttl, now);
-    const slot = engine.find(tokens);
-    if (slot) this.tokensByKey.set(key, engine.keyAt(slot));
-  }
-
-  delete(key: string): void {
-    this.epoch++;
-    this.remove(key);
   }
 
   clear(): void {
-    this.epoch++;
     this.engine.clear();
   }
 
-  private remove(key: string): void {
-    const tokens = this.tokensByKey.get(key);
-    if (tokens) this.engine.remove(this.engine.find(tokens), 'deleted', -Infinity);
-  }
-
-  private poll(time: number): void {
-    const { client, position } = this;
-    this.polledAt = time;
-    this.round++;
-    const polled = client.optional('reads', undefined, () => client.table.changes(position));
-    void after(polled, (changes) => {
-      if (changes?.keys) for (const key of changes.keys) this.delete(key);
-      else this.clear();
-      this.position = changes?.position;
-      if (changes) this.trustedUntil = Math.max(this.trustedUntil, time + TRUST_TIME);
-    });
+  private isValid({ trace, before }: MemoryEntry, time: number): boolean {
+    if (trace) return trace.confirm(false) === true && trace.isValid();
+    const { log } = this;
+    const isTrusted = time - log.polledAt < TRUST_TIME && log.resetAt <= before.revision;
+    return isTrusted && !log.failure && log.recall(before.dependency) === 'valid';
   }
 }

@@ -47,7 +47,7 @@ function sourceOf(fn: Fn): string {
     : Function.prototype.toString.call(fn);
 }
 
-export function functionSettings({ options, config, fn, tracking }: Definition): FunctionSettings {
+export function functionSettings({ options, config, fn, tracked }: Definition): FunctionSettings {
   const { name } = config;
   const refuse = (problem: string): never => {
     throw errorIn(name, 'INVALID_OPTION', `${problem}.`);
@@ -89,7 +89,7 @@ export function functionSettings({ options, config, fn, tracking }: Definition):
     version:
       (version === undefined ? codeDigest : JSON.stringify(version)) +
       (codec ? '+codec' : '') +
-      (tracking ? '+tracked' : ''),
+      (tracked ? '+tracked' : ''),
     codeDigest,
     codec,
     memory: memory === undefined ? undefined : checkOptions(name, memory, rules, 'memory'),

@@ -1,49 +1,49 @@
-import { bareSpec, sha256, type Table } from '../drivers/driver.js';
-import { MemokitError } from '../errors.js';
-import { after, type Maybe } from '../maybe.js';
-import type { SharedLogs, StoredLog } from '../tracker/share.js';
+import type { SharedLogs } from '../dependencies.js';
+import { bareSpec, sha256, type LogTable } from '../drivers/driver.js';
+import { after, allOf, type Maybe } from '../maybe.js';
 import type { SharedStore } from './client.js';
 import { prefixFor } from './digest.js';
+import { LogFollower } from './log.js';
 
-/** A store's logs of invalidations, as a tracker uses them. */
+/** The function under whose name a store logs tags. */
+const TAGS = 'memokit/tracker';
+
+const digestOfTag = (tag: string): string => sha256(`t${prefixFor(tag, false, false)}`);
+
+/** A store's logs of invalidations, for one tracker. */
 export function sharedLogsOf(store: SharedStore): SharedLogs {
-  const { driver } = store;
+  const { driver, breakers, changes, invalidations } = store;
+  const revision = { count: 0 };
+  const tableOf = (name: string): LogTable =>
+    driver.table({ ...bareSpec(name), isLogOnly: true }).log;
+  const tagTable = tableOf(TAGS);
+  const tags = new LogFollower(TAGS, tagTable, store, revision, digestOfTag);
+  const logs = new Map<string, LogFollower>();
+
+  function logTags(digests: string[]): Maybe<unknown> {
+    const earlier = changes.size ? Promise.allSettled(changes) : undefined;
+    const done = after(earlier, () =>
+      breakers.writes.required(() => allOf(digests.map((digest) => tagTable.fence(digest)))),
+    );
+    if (done instanceof Promise) {
+      const end = (): unknown => invalidations.delete(done);
+      invalidations.add(done);
+      done.then(end, end);
+    }
+    return done;
+  }
+
   return {
     isRemote: driver.isRemote,
-    get isClosed() {
-      return store.isClosed;
+    revision,
+    tags,
+    logOf(name) {
+      if (!logs.has(name)) logs.set(name, new LogFollower(name, tableOf(name), store, revision));
+      return logs.get(name) as LogFollower;
     },
-    logOf: (name) => logIn(driver.table({ ...bareSpec(name), isLogOnly: true }), store),
-    keyOf: (tag) => sha256(`t${prefixFor(tag, false, false)}`),
-  };
-}
-
-function logIn(table: Table, store: SharedStore): StoredLog {
-  const { driver, breakers, changes } = store;
-  const fenceAll = (keys: string[]): Maybe<unknown> =>
-    breakers.writes.required(() => {
-      const fenced = keys.map((key) => table.fence(key));
-      return driver.isRemote ? Promise.all(fenced as Promise<number>[]) : fenced;
-    });
-  return {
-    changes(position) {
-      // A rollback would give the same positions to other invalidations.
-      if (driver.isProvisional) {
-        const problem = `${driver.label} is in a transaction of yours, so tracked entries are not used until it ends.`;
-        throw new MemokitError('STORE', `memokit: ${problem}`);
-      }
-      return breakers.reads.optional(() => table.changes(position));
-    },
-    isInvalidated: (key, position) =>
-      breakers.reads.optional(() => table.isInvalidated(key, position)),
-    invalidate(keys) {
-      if (!driver.isRemote) return fenceAll(keys);
-      const earlier = changes.size ? Promise.allSettled(changes) : undefined;
-      const done = Promise.resolve(after(earlier, () => fenceAll(keys)));
-      const end = (): unknown => store.invalidations.delete(done);
-      store.invalidations.add(done);
-      done.then(end, end);
-      return done;
+    invalidate(given) {
+      const digests = [...new Set(given)].map(digestOfTag);
+      return digests.length ? tags.change(digests, () => logTags(digests), true) : undefined;
     },
   };
 }

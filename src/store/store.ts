@@ -1,4 +1,5 @@
 import { MAX_DELAY } from '../cache/time.js';
+import { SHARE } from '../dependencies.js';
 import type { Driver } from '../drivers/driver.js';
 import { ATTACH } from '../load/options.js';
 import type { Attachable } from '../memoize/external.js';
@@ -11,13 +12,12 @@ import {
   type Rule,
   type Rules,
 } from '../options.js';
-import { SHARE } from '../tracker/share.js';
 import { breakersFor } from './breaker.js';
+import { StoredCache } from './cache.js';
 import { StoreClient, type SharedStore, type StoreSettings } from './client.js';
 import { externalFor } from './handle.js';
 import { functionSettings } from './options.js';
 import { sharedLogsOf } from './shared-logs.js';
-import { StoreBackend } from './store-backend.js';
 
 const aDelay: Rule = [
   `more than 0 and under 24 days: ${DURATION}`,
@@ -54,7 +54,7 @@ export function createStore<Kind>(driver: Driver, settings: StoreSettings): Kind
   const attachable: Attachable = {
     [ATTACH](definition) {
       const client = new StoreClient(definition, functionSettings(definition), store);
-      return externalFor(new StoreBackend(definition, client));
+      return externalFor(new StoredCache(definition, client));
     },
   };
   const close = async (): Promise<void> => {

@@ -1,4 +1,4 @@
-import { sha256, type Claim } from '../drivers/driver.js';
+import { sha256 } from '../drivers/driver.js';
 import { errorIn } from '../errors.js';
 import { decode } from '../keys/decode.js';
 import { Encoder } from '../keys/encode.js';
@@ -12,8 +12,6 @@ import { prefixFor, spell } from './digest.js';
 export interface StoredCall extends Call {
   /** Missing if the call goes uncached. */
   readonly key: string | undefined;
-  /** What a server said of the key's lease when it found no live entry for this call. */
-  claim: Claim | undefined;
 }
 
 /** Gives the calls of one function their keys in the store. */
@@ -36,7 +34,7 @@ export class StoredKeys {
     else if (tokens && this.definition.options.memory) {
       for (const token of tokens) own(token);
     }
-    return { self, args, context, owner, place, tokens, sources, key, claim: undefined };
+    return { self, args, context, owner, place, tokens, sources, key };
   }
 
   /** The call as it was made, for a run that starts later. Data that has changed is rebuilt from the key. */

@@ -35,7 +35,7 @@ export class Sweeper implements Prunable {
     const { client } = this;
     const now = client.now();
     this.next = Infinity;
-    const swept = client.optional('writes', undefined, () => client.table.prune(now));
+    const swept = client.optional('writes', undefined, () => client.entries.prune(now));
     void after(swept, (pruned) => {
       if (!pruned || this.isStopped) return;
       this.onPruned(pruned.count);

@@ -1,16 +1,12 @@
 // Tells `memokit profile` what invalidated each entry. None of this runs without it.
-import { after, allOf, type Maybe } from '../maybe.js';
 import type { Cause } from '../observers.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
-import type { Sharing } from './sharing.js';
-import type { SharedRead } from './log-mirror.js';
 import { Flag, type Trace } from './trace.js';
 
 /** What `Causes` needs of its tracker. */
 interface Logs {
   readonly log: Log;
-  readonly sharing: Sharing | undefined;
   nameOfTag(tag: string): Name;
 }
 
@@ -50,30 +46,16 @@ export class Causes {
     return cause;
   }
 
-  /** For a stored entry that has these tags, and whose read of a store's log is outdated. */
-  ofStored({ mirror, keys }: SharedRead, position: number, tags: string[]): Maybe<Cause> {
-    if (mirror !== this.recorder.sharing?.tags) return { kind: 'function', name: mirror.label };
-    const among = (answers: boolean[]): Cause =>
-      answers.includes(true) ? { kind: 'tag', name: tags[answers.indexOf(true)] } : ANY_TAG;
-    const answers = (keys ?? []).map((key) => mirror.hasChanged([key], position));
-    return after(allOf(answers), among);
-  }
-
   private ownCauseOf(trace: Trace): Cause | undefined {
     const { recorder } = this;
-    const { log, sharing } = recorder;
+    const { log } = recorder;
     const { checkedAt, origin } = trace;
     const tag = trace.tags?.find((one) => log.has(recorder.nameOfTag(one), checkedAt));
     if (tag !== undefined) return { kind: 'tag', name: tag };
     if (trace.flags & Flag.AllTags && checkedAt < log.lastTag) return ANY_TAG;
-    for (const { mirror, keys } of trace.shared ?? []) {
-      const names = [
-        mirror.clearName,
-        ...(keys?.map((key) => mirror.nameOf(key)) ?? [mirror.changeName]),
-      ];
-      if (names.some((name) => log.has(name, checkedAt)))
-        return mirror === sharing?.tags ? ANY_TAG : { kind: 'function', name: mirror.label };
-    }
+    const read = trace.shared?.dependencies.find((one) => one.log.recall(one) === 'invalid');
+    if (read?.version !== undefined) return { kind: 'function', name: read.log.name };
+    if (read) return read.key === undefined ? ANY_TAG : { kind: 'tag', name: read.key };
     if (!origin) return undefined;
     // A trace without a key is of a listing, which any change of the cache invalidates.
     const names = trace.name === 0 ? [...(trace.names ?? [])] : [trace.name];

@@ -4,6 +4,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Fn } from '../load/definition.js';
 import type { Visit } from './files.js';
 import { nodeModule } from './runtime.js';
+import type { Moment } from './store-reads.js';
 import type { Trace } from './trace.js';
 
 let lastFrame = 0;
@@ -16,16 +17,14 @@ export class Frame {
   tags: Set<string> | undefined = undefined;
   /** True for a call that must not join a run. */
   isAlone = false;
+  /** With a store: when its reads began, and where the log of tags stood then. */
+  start: (Moment & { readonly tagPosition: number | undefined }) | undefined = undefined;
 
-  /**
-   * @param trace Unset when the frame ends, so that a socket or timer made in it keeps nothing alive.
-   * @param isLocal True if a result in this process's memory will depend on it.
-   */
+  /** @param trace Unset when the frame ends, so that a socket or timer made in it keeps nothing alive. */
   constructor(
     readonly tracker: object,
     public trace: Trace | undefined,
     public visit: Visit | undefined,
-    readonly isLocal: boolean,
   ) {}
 }
 

@@ -1,6 +1,6 @@
 import { after, type Maybe } from '../maybe.js';
 import { invalid } from '../options.js';
-import { flatten } from './record.js';
+import { dependenciesOf } from './record.js';
 import type { Recorder } from './recorder.js';
 import type { Trace } from './trace.js';
 
@@ -34,11 +34,14 @@ export function explain(
   }
   const look = ({ trace }: { trace: Trace | undefined }): Maybe<Explanation | undefined> =>
     after(cache.inspect(...args), (entry) => entry && describe(trace as Trace, entry.expiresAt));
-  return recorder.within(look, { isRead: false });
+  return recorder.within(look, false);
 }
 
 function describe(root: Trace, expiresAt: number): Explanation {
-  const { tags, files } = flatten(root);
+  const all = [...root.closure()];
+  const storedTags = dependenciesOf(root).flatMap(({ version, key }) =>
+    version ? [] : (key ?? []),
+  );
   const functions = new Set<string>();
   // The traces nearest to the root are of the entry itself.
   const entries = [...root.closure((read) => !read.origin)].flatMap(({ reads = [] }) => reads);
@@ -46,12 +49,13 @@ function describe(root: Trace, expiresAt: number): Explanation {
   for (const trace of inner) {
     for (const read of trace.reads ?? []) inner.add(read);
     if (trace.origin) functions.add(trace.origin.label);
-    for (const { mirror, version } of trace.shared ?? []) if (version) functions.add(mirror.label);
+    for (const { log, version } of trace.shared?.dependencies ?? [])
+      if (version) functions.add(log.name);
   }
   const sorted = (all: Iterable<string>): string[] => [...new Set(all)].sort();
   return {
-    tags: sorted(tags),
-    files: sorted(files.map(({ path }) => path)),
+    tags: sorted([...all.flatMap(({ tags = [] }) => tags), ...storedTags]),
+    files: sorted(all.flatMap(({ files = [] }) => files.map(({ path }) => path))),
     functions: sorted(functions),
     expiresAt,
   };

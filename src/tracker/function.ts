@@ -1,10 +1,9 @@
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import type { Definition, Fn } from '../load/definition.js';
-import type { Maybe } from '../maybe.js';
+import type { Tracked } from '../load/tracking.js';
 import { aSyncFunction, invalid } from '../options.js';
 import { Causes } from './causes.js';
-import type { Frame } from './context.js';
 import type { Recorder } from './recorder.js';
 import { Flag, Trace } from './trace.js';
 
@@ -15,11 +14,7 @@ export function areTags(tags: unknown): tags is string[] {
 }
 
 /** A tracker's part in one function, wherever its entries are. */
-export abstract class TrackedFunction {
-  /** The frame for the next call of the function. */
-  next: Frame | undefined = undefined;
-  /** Calls the function in the frame `next`, which serves one call. */
-  readonly run: Fn;
+export abstract class TrackedFunction implements Tracked {
   /** What the trace of each of its runs begins with. */
   protected readonly flags: number;
   private readonly tags: readonly string[] | Fn;
@@ -27,7 +22,6 @@ export abstract class TrackedFunction {
   constructor(
     readonly recorder: Recorder,
     readonly definition: Definition,
-    fn: Fn,
   ) {
     const { tags = NO_TAGS, context, scope } = definition.options;
     if (!areTags(tags) && !aSyncFunction[1](tags)) {
@@ -37,25 +31,15 @@ export abstract class TrackedFunction {
     this.tags = areTags(tags) ? [...tags] : (tags as Fn);
     if (definition.config.probe?.invalidated) recorder.causes ??= new Causes(recorder);
     this.flags = context || scope ? Flag.Tenant : Flag.ForAll;
-    const takeFrame = (): Frame => {
-      const frame = this.next as Frame;
-      this.next = undefined;
-      if (typeof this.tags !== 'function') for (const tag of this.tags) recorder.addTag(frame, tag);
-      return frame;
-    };
-    this.run = function (...args) {
-      return recorder.context.run(takeFrame(), fn, this, args);
-    };
   }
 
-  /** To be called when a caller joins. Gives a way to make its call again. */
-  abstract repeater(backend: object, call: Call): () => unknown;
+  /** Hears that a run has ended, and what its readers will depend on. */
+  abstract onRunEnd(trace: Trace): void;
 
-  /** Learns of other processes' invalidations, before a call joins. */
-  abstract beforeJoin(): Maybe<unknown>;
-
-  /** Gives false, and may report why, if a valid result cannot be stored. */
-  abstract canStore(trace: Trace): boolean;
+  /** The tags that every run has from its start. */
+  get fixedTags(): readonly string[] {
+    return typeof this.tags === 'function' ? NO_TAGS : this.tags;
+  }
 
   /** True if its tags depend on its result. */
   get hasLateTags(): boolean {

@@ -1,14 +1,17 @@
 import type { Traced } from '../cache/slots.js';
+import { untilEnded } from '../dependencies.js';
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import { own, sameTokens, type Tokens } from '../keys/tokens.js';
 import type { Purpose } from '../load/backend.js';
 import type { TrackedCache, TrackedRun, Tracking } from '../load/tracking.js';
+import { unlessAborted } from '../load/waiters.js';
 import { RUN } from '../memoize/call-stack.js';
 import type { MemoryBackend } from '../memoize/memory-backend.js';
 import { TrackedFunction } from './function.js';
 import { nameOf, newName, type Name } from './names.js';
 import { Recording } from './recording.js';
+import type { Sharing } from './sharing.js';
 import { Flag, Trace, type Origin } from './trace.js';
 
 interface CacheOrigin extends Origin {
@@ -22,6 +25,8 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
   /** Those of the caches of instances and scopes, and of their groups. Backends are reused, and so name nothing. */
   private readonly origins = new WeakMap<object, CacheOrigin>();
   private hasOwners = false;
+  /** With a store: true if its runs are known to have tags. */
+  private hasTags = this.definition.options.tags !== undefined;
 
   get needsVisit(): boolean {
     const { recorder } = this;
@@ -32,12 +37,43 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     return this.recorder.visiting(action);
   }
 
-  start(backend: object, call: Call, purpose: Purpose): TrackedRun {
+  start(cache: TrackedCache, call: Call, purpose: Purpose): TrackedRun {
     const { sharing } = this.recorder;
     // The run may add a tag at any time, so the store's log must be known from its start.
-    sharing?.beforeLocalRun();
-    const trace = this.traceFor(backend as TrackedCache, call.tokens);
-    return new Recording(this, backend, call, purpose, trace, trace);
+    sharing?.pollIfDue(sharing.logs.tags);
+    const trace = this.traceFor(cache, call.tokens);
+    return new Recording(this, call, purpose, trace, trace);
+  }
+
+  /** A run that begins at an old position may be found invalid for no reason, so it is better begun a round trip later. */
+  beforeMiss(call: Call, run: TrackedRun | undefined): Promise<unknown> | undefined {
+    const { sharing } = this.recorder;
+    const { isAsync, options } = this.definition;
+    if (!sharing) return undefined;
+    const logs = run ? (run as Recording).joins.logs() : this.hasTags ? [sharing.logs.tags] : [];
+    const polls = logs.map((log) => sharing.pollIfDue(log));
+    // With these options, a call that starts later might not be the same call.
+    const canWait = isAsync && call.tokens && !options.context && !options.key && !call.place;
+    return canWait ? untilEnded(polls.filter(({ log }) => !log.failure)) : undefined;
+  }
+
+  callAfter(heard: Promise<unknown>, cache: TrackedCache, call: Call): Promise<unknown> {
+    const { recorder } = this;
+    const sharing = recorder.sharing as Sharing;
+    const { time } = sharing.now();
+    const repeat = this.repeater(cache, call);
+    const later = (): Promise<unknown> =>
+      unlessAborted(call.place?.signal, heard).then(() => sharing.during(time, repeat));
+    return recorder.isRecording ? recorder.within(later) : later();
+  }
+
+  onRunEnd({ shared }: Trace): void {
+    const { sharing } = this.recorder;
+    if (!sharing || !shared) return;
+    this.hasTags ||= shared.dependencies.length !== 0;
+    // The next call cannot wait for a poll.
+    if (!this.definition.expectsPromise)
+      for (const log of shared.logs) log.keepPolling(performance.now());
   }
 
   noteLookup(cache: TrackedCache, tokens?: Tokens): void {
@@ -62,8 +98,8 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     for (const trace of valid) trace.sparedAt = log.epoch;
   }
 
-  repeater(backend: object, call: Call): () => unknown {
-    const cache = backend as MemoryBackend;
+  repeater(given: TrackedCache, call: Call): () => unknown {
+    const cache = given as MemoryBackend;
     const { cacheId, group } = cache;
     const tokens = call.tokens?.map(own) as Tokens;
     return () => {
@@ -72,12 +108,6 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
       const answer = cache.answer(again);
       return answer === RUN ? cache.run(again.args) : answer;
     };
-  }
-
-  beforeJoin(): void {}
-
-  canStore(): boolean {
-    return true;
   }
 
   /** The caller may have changed its arguments while it waited. */
@@ -92,7 +122,7 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     const rebuilt = { ...call, args, tokens, sources: undefined };
     if (keepsKey(rebuilt)) return rebuilt;
     const problem =
-      'the call had to be made again after an invalidation, and its arguments or context have changed. Keep them as they are until it settles.';
+      "the call had to be made again, after an invalidation or a wait for the tracker's server, and its arguments or context have changed. Keep them as they are until it settles.";
     throw errorIn(config.name, 'ARGUMENTS_CHANGED', problem);
   }
 

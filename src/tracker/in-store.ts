@@ -1,250 +1,264 @@
+import {
+  check,
+  checkWithoutAsking,
+  dependencyOn,
+  untilEnded,
+  type Dependency,
+  type Poll,
+  type StoreLog,
+  type Validity,
+} from '../dependencies.js';
 import type { Call } from '../keys/keyer.js';
-import { Purpose, type Backend, type Found } from '../load/backend.js';
-import type { Definition, Fn } from '../load/definition.js';
-import type { TrackedRun, Tracking } from '../load/tracking.js';
-import { after, allOf, attempt, type Maybe } from '../maybe.js';
+import type { Purpose } from '../load/backend.js';
+import type { Definition } from '../load/definition.js';
+import { after, type Maybe } from '../maybe.js';
+import type { Cause } from '../observers.js';
 import { TrackedFunction } from './function.js';
-import { dependOn, flatten, recordOf, type StoredRecord } from './record.js';
+import { newName } from './names.js';
+import { dependenciesIn, filesOf, merged, NO_KEY, recordOf, type StoredRecord } from './record.js';
 import type { Recorder } from './recorder.js';
 import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
-import type { SharedRead, LogMirror } from './log-mirror.js';
-import { Flag, Trace, type Origin } from './trace.js';
+import type { Moment } from './store-reads.js';
+import { flatten, isSettled } from './summary.js';
+import { Flag, isForOneTenant, Trace, type Origin } from './trace.js';
 
-/** An entry gets new positions once its own are this far behind. A store logs four times as much. */
-const RENEW_AFTER = 2500;
+/** A log is polled beside each read until so many reads in a row have not needed it. */
+const READS_TO_FORGET = 8;
 
-/**
- * Whether an entry that was read may answer. If so, this is its trace, and perhaps a record with newer
- * positions. `invalid`: something that it read has changed. `unknown`: the store failed. `changed`: the
- * entry itself may have changed since it was read, so read it again.
- */
-export type Verdict =
-  | { readonly trace: Trace; readonly renewed: string | undefined }
-  | 'invalid'
-  | 'unknown'
-  | 'changed';
-
-/** One read of an entry. It begins before the store is asked. */
-export interface Lookup {
-  /** Settles when a run may start. */
-  readonly synced: Maybe<unknown>;
-  /** Call it when `synced` has settled. */
-  validate(record: string, expiresIn: number): Maybe<Verdict>;
+/** One read of an entry, as it stood before the store was asked. */
+export interface Lookup extends Moment {
+  /** On the entry's own key, for those who read it. */
+  readonly own: Dependency;
+  /** Those that were sent after the call began. */
+  readonly polls: Poll[];
+  /** By the function's clock. */
+  readonly clockTime: number;
 }
 
-/** A tracked function whose entries are in the tracker's store. src/store also calls its methods that are not in `Tracking`. */
-export class StoreTracking extends TrackedFunction implements Tracking {
-  readonly needsVisit = false;
-  readonly mirror: LogMirror;
-  /** The logs that its entries are known to depend on. They are polled beside each read. */
-  private readonly needed: Set<LogMirror>;
+/** Whether an entry may answer. A valid one may come with a record that has later positions. */
+export type Verdict =
+  | { readonly validity: 'valid'; readonly trace: Trace; readonly renewed: string | undefined }
+  | { readonly validity: 'invalid' }
+  | { readonly validity: 'unknown'; readonly failure: unknown };
+
+/** What is stored with a result. */
+export interface Sealed {
+  readonly record: string;
+  /** By the clock's own time, if what the run has read expires before the result would. */
+  readonly expiresAt: number;
+}
+
+/** A tracked function whose entries are in the tracker's store. store/call.ts calls it. */
+export class StoreTracking extends TrackedFunction {
+  readonly log: StoreLog;
   private readonly origin: Origin;
   private version = '';
-  /** For the result that has just been sealed. */
-  record = '';
+  private reads = 0;
+  /** The logs of the functions that its entries have read, each with the last read that needed it. */
+  private readonly likelyLogs = new Map<StoreLog, number>();
 
   constructor(
     recorder: Recorder,
     definition: Definition,
-    fn: Fn,
     private readonly sharing: Sharing,
   ) {
-    super(recorder, definition, fn);
+    super(recorder, definition);
     const { name: label, report } = definition.config;
-    this.mirror = sharing.mirrorOf(label);
-    this.needed = new Set([this.mirror, sharing.tags]);
-    this.origin = { name: this.mirror.clearName, parent: undefined, label, report };
-    recorder.log.use(this.mirror.clearName);
-  }
-
-  /** Why a log could not be read. */
-  get failure(): unknown {
-    return [...this.needed].find(({ failure }) => failure)?.failure;
+    this.log = sharing.logs.logOf(label);
+    this.origin = { name: newName(), parent: undefined, label, report };
   }
 
   /** A margin for the time that a write takes to reach a server, in milliseconds. */
   get lag(): number {
-    return 2 * this.mirror.lag + 2;
+    return 2 * this.sharing.logs.tags.roundTrip + 2;
+  }
+
+  /** True if a call must be made `inFrame`: a run may read it, or it may look at files. */
+  get needsFrame(): boolean {
+    return this.recorder.files.isUsed || this.hasReader;
+  }
+
+  private get hasReader(): boolean {
+    return this.recorder.reader() !== undefined;
   }
 
   /** Entries that read another version of this function are misses from now on. */
   setVersion(version: string): void {
-    this.mirror.version = this.version = version;
+    this.sharing.versions.set(this.log.name, (this.version = version));
   }
 
-  during<T>(action: () => T): T {
-    return this.recorder.within(action, {
-      waits: this.sharing.logs.isRemote,
-      isLocal: !!this.definition.options.memory,
-    });
+  inFrame<T>(action: () => T): T {
+    return this.recorder.within(action);
   }
 
-  /** Learns of the invalidations so far, so that they do not count against what begins next. */
-  sync(): Maybe<unknown> {
-    const { sharing, needed } = this;
-    if (this.recorder.reader()?.isLocal) for (const { bit } of needed) sharing.keepPolling(bit);
-    return sharing.sync(needed);
+  /**
+   * Sends the polls that the check of an entry is likely to need, and that a run needs to begin.
+   * @param run The run that the call may join.
+   */
+  beforeRead(key: string, run: Recording | undefined): Lookup {
+    const { log, sharing, likelyLogs } = this;
+    const { time, revision } = sharing.now();
+    const own = dependencyOn(log, key, this.version, log.position);
+    const polls = [sharing.logs.tags.poll()];
+    this.reads++;
+    for (const [likely, neededAt] of likelyLogs) {
+      if (this.reads - neededAt > READS_TO_FORGET) likelyLogs.delete(likely);
+      else polls.push(likely.poll());
+    }
+    if (run) addPolls(polls, run.joins.logs());
+    // Only a reader depends on the entry's own key. But one may join later, so the position must not get old.
+    if (this.hasReader || log.isDue(time)) addPolls(polls, [log]);
+    return { time, revision, own, polls, clockTime: this.definition.config.clock.now() };
   }
 
-  start(backend: object, call: Call, purpose: Purpose): TrackedRun {
+  /** True if the run under way could not store what it makes of this read, though it could after another. */
+  isTooEarlyForReader({ own, polls }: Lookup): boolean {
+    return this.hasReader && !polls.some(hasFailed) && checkWithoutAsking([own]) !== 'valid';
+  }
+
+  /** Judges an entry that has been read, once the polls of `lookup` have ended. */
+  check(lookup: Lookup, text: string, expiresIn: number): Maybe<Verdict> {
+    const { recorder, sharing } = this;
+    const { logs, versions } = sharing;
+    const record = JSON.parse(text) as StoredRecord;
+    // A function that is not defined yet may be of any version.
+    const other = record.reads?.find(([name, version]) => versions.get(name) !== version);
+    if (other) return this.invalid(() => ({ kind: 'function', name: other[0] }));
+
+    const dependencies = dependenciesIn(record, logs.tags, logs.logOf);
+    const inner = new Trace(recorder, 0, undefined);
+    inner.dependOn(dependencies, lookup);
+    if (record.files) {
+      inner.files = record.files.map(([path, digest]) => ({ path, digest, signature: undefined }));
+      inner.flags |= Flag.HasFiles;
+    }
+    const needed = inner.shared?.logs ?? [];
+    this.noteNeeded(needed);
+    const { polls } = lookup;
+    addPolls(polls, needed);
+
+    const judge = (): Maybe<Verdict> => {
+      const failed = polls.find((poll) => hasFailed(poll) && needed.includes(poll.log));
+      if (failed) return { validity: 'unknown', failure: failed.log.failure };
+      const isOld = dependencies.some(({ log, position }) => log.isOld(position as number));
+      return after(check(dependencies), (validity) => conclude(validity, isOld));
+    };
+    const conclude = (validity: Validity, isOld: boolean): Verdict => {
+      if (validity === 'unknown')
+        return { validity, failure: needed.find(({ failure }) => failure)?.failure };
+      const trace = this.traceOfEntry(lookup.own, lookup);
+      trace.expireBy(lookup.clockTime + expiresIn, this.definition.config.clock);
+      trace.addRead(recorder.finish(inner));
+      recorder.finish(trace);
+      if (
+        validity === 'invalid' ||
+        (inner.files && !recorder.hasSameFiles(trace, recorder.visit()))
+      )
+        return this.invalid(() => recorder.causes?.of(inner));
+      return {
+        validity,
+        trace,
+        renewed: isOld ? recordOf(dependencies, inner.files ?? []) : undefined,
+      };
+    };
+    return after(untilEnded(polls), judge);
+  }
+
+  /** What a lookup that has found no entry has read. */
+  traceOfAbsent(lookup: Lookup): Trace {
+    return this.recorder.finish(this.traceOfEntry(lookup.own, lookup));
+  }
+
+  /** Learns of the invalidations so far, so that they do not count against a run that begins next. */
+  catchUp(): Maybe<unknown> {
+    return untilEnded([this.sharing.logs.tags.poll(), this.log.poll()]);
+  }
+
+  start(call: Call & { key: string | undefined }, purpose: Purpose): Recording {
+    const { log } = this;
     const trace = new Trace(this.recorder, 0, undefined);
-    const exposed = this.traceFor((call as Call & { key?: string }).key);
+    const own = dependencyOn(log, call.key ?? NO_KEY, this.version, log.position);
+    const exposed = this.traceOfEntry(own, this.sharing.now());
     trace.flags |= this.flags;
     trace.clock = this.definition.config.clock;
     exposed.addRead(trace);
-    return new Recording(this, backend, call, purpose, trace, exposed);
+    return new Recording(this, call, purpose, trace, exposed);
   }
 
-  /** For the value of a `set`, which has only its tags. */
-  startWith(tags: string[], backend: object, call: Call): TrackedRun {
-    const run = this.start(backend, call, Purpose.Set);
-    for (const tag of new Set(tags)) this.recorder.dependOnTag(run.trace as Trace, tag);
-    return run;
-  }
-
-  lookUp(key: string): Lookup {
-    const { log } = this.recorder;
-    const polled = new Set(this.needed);
-    const synced = this.sync();
-    const askedAt = log.epoch;
-    const time = this.definition.config.clock.now();
-    const validate = (text: string, expiresIn: number): Maybe<Verdict> => {
-      const reads = this.readsIn(JSON.parse(text) as StoredRecord);
-      if (!reads) return 'invalid';
-      const others = reads.logs.map(({ mirror }) => mirror).filter((mirror) => !polled.has(mirror));
-      for (const mirror of others) this.needed.add(mirror);
-      return after(this.sharing.sync(others), () => {
-        if (reads.logs.some(({ mirror }) => mirror.failure || mirror.position === undefined))
-          return 'unknown';
-        const trace = this.traceFor(key);
-        if (log.has(trace.name, askedAt) || log.has(this.origin.name, askedAt)) return 'changed';
-        trace.expireBy(time + expiresIn, this.definition.config.clock);
-        return this.validate(trace, reads);
-      });
-    };
-    return { synced, validate };
-  }
-
-  /** Makes a lookup, which is a read even if it finds no entry. */
-  peeking<T extends Found>(key: string, peek: () => Maybe<T | undefined>): Maybe<T | undefined> {
+  /**
+   * Ends a run's recording, and merges all that it has read into one record. Gives nothing if the result must not be stored.
+   * @param ttl The result's own.
+   */
+  seal(run: Recording, ttl: number, isWanted: boolean): Maybe<Sealed | undefined> {
     const { recorder } = this;
-    const look = (): Maybe<T | undefined> => {
-      const absent = this.traceFor(key);
-      return after(
-        peek(),
-        (found) => ((found?.trace ?? recorder.finish(absent)).noteRead(), found),
-      );
-    };
-    // The log must not hold earlier changes of the key against a run that finds no entry.
-    return this.during(
-      recorder.reader() && !this.sharing.logs.isRemote ? () => after(this.sync(), look) : look,
+    const { clock } = this.definition.config;
+    const own = clock.now() + ttl;
+    const deadline = run.seal(own, isWanted, false);
+    const trace = recorder.settled(run.trace);
+    if (deadline === undefined || !isWanted || !this.isStorable(trace)) return undefined;
+    if (!recorder.files.confirm(filesOf(trace))) return undefined;
+    // The check brings the reads to one position. If it cannot tell, the earliest serves for all.
+    return after(this.sharing.ask(trace), () => {
+      flatten(trace);
+      const dependencies = trace.shared?.dependencies ?? [];
+      const record = !(trace.flags & Flag.Invalid) && recordOf(dependencies, trace.files ?? []);
+      const expiresAt = deadline < own ? clock.toSource(deadline) : Infinity;
+      return record ? { record, expiresAt } : undefined;
+    });
+  }
+
+  /** The record for the value of a `set`, which has only its tags. */
+  recordOfTags(tags: readonly string[]): Maybe<string | undefined> {
+    const log = this.sharing.logs.tags;
+    return after(tags.length ? log.poll().pending : undefined, () =>
+      recordOf(merged(tags.map((tag) => dependencyOn(log, tag, undefined, log.position))), []),
     );
   }
 
-  repeater(backend: object, call: Call): () => unknown {
-    return () => (backend as Backend).answer(call);
+  /** Its readers then merge a flat list, and not all that the run has led to. */
+  onRunEnd(trace: Trace): void {
+    this.noteNeeded(trace.shared?.logs ?? []);
+    const needsReads = trace.flags & Flag.Local || isForOneTenant(trace);
+    if (trace.reads && isSettled(trace) && !needsReads) flatten(trace);
   }
 
-  /** The run may have read any function. */
-  beforeJoin(): Maybe<unknown> {
-    return this.sharing.sync(this.sharing.mirrors.values());
+  private isStorable(trace: Trace): boolean {
+    if (!(trace.flags & (Flag.Local | Flag.Coarse))) return true;
+    const inner = [...trace.closure()].find((one) => one.flags & Flag.Local && one.origin);
+    const problem =
+      trace.flags & Flag.Local
+        ? `its run read ${inner?.origin?.label || 'a function'}, which lives only in this process's memory, so other processes could not tell when it is invalidated. Give that function the store, or call it in tracker.untracked.`
+        : 'its run read more than the tracker can keep. Read less, or read it in tracker.untracked and give tags.';
+    this.reportUnstored(problem);
+    return false;
   }
 
-  canStore(trace: Trace): boolean {
-    if (trace.flags & (Flag.Local | Flag.Coarse)) {
-      const inner = [...trace.closure()].find((one) => one.flags & Flag.Local && one.origin);
-      const problem =
-        trace.flags & Flag.Local
-          ? `its run read ${inner?.origin?.label || 'a function'}, which lives only in this process's memory, so other processes could not tell when it is invalidated. Give that function the store, or call it in tracker.untracked.`
-          : 'its run read more than the tracker can keep. Read less, or read it in tracker.untracked and give tags.';
-      this.reportUnstored(problem);
-      return false;
-    }
-    const flat = flatten(trace);
-    for (const { mirror } of flat.reads) this.needed.add(mirror);
-    const record = this.recorder.files.confirm(flat.files) && recordOf(flat, this.sharing);
-    this.record = record || '';
-    return !!record;
+  private noteNeeded(logs: readonly StoreLog[]): void {
+    for (const log of logs)
+      if (log !== this.sharing.logs.tags) this.likelyLogs.set(log, this.reads);
   }
 
-  // Only caches in memory call these.
-  noteLookup(): void {}
-  invalidateKey(): void {}
-  invalidateAll(): void {}
-
-  /** Gives nothing if a function that it read is of another version here, or is not defined yet. */
-  private readsIn({ tags, reads = [], files = [] }: StoredRecord): Reads | undefined {
-    const { sharing } = this;
-    const logs: Reads['logs'] = [];
-    for (const [name, version, position, keys] of reads) {
-      const mirror = sharing.mirrors.get(name);
-      if (mirror?.version !== version) {
-        this.definition.config.probe?.invalidated?.({ kind: 'function', name });
-        return undefined;
-      }
-      logs.push({ mirror, version, position, keys: keys ?? undefined });
-    }
-    if (tags) {
-      const keys = tags[1]?.map((tag) => sharing.logs.keyOf(tag));
-      logs.push({ mirror: sharing.tags, version: undefined, position: tags[0], keys });
-    }
-    return { logs, files, tags: tags?.[1] ?? [] };
+  /** Tells the profiler, if there is one, the cause. */
+  private invalid(cause: () => Cause | undefined): Verdict {
+    const { probe } = this.definition.config;
+    const found = probe?.invalidated && cause();
+    if (found) probe.invalidated?.(found);
+    return { validity: 'invalid' };
   }
 
-  private validate(trace: Trace, { logs, files, tags }: Reads): Maybe<Verdict> {
-    const { recorder, sharing } = this;
-    const inner = new Trace(recorder, 0, undefined);
-    const isOfListedTags = (read: SharedRead): boolean =>
-      read.mirror === sharing.tags && !!read.keys;
-    for (const read of logs) dependOn(inner, read, !isOfListedTags(read));
-    if (tags.length) inner.tags = tags;
-    if (files.length) {
-      inner.files = files.map(([path, digest]) => ({ path, digest, signature: undefined }));
-      inner.flags |= Flag.HasFiles;
-    }
-    trace.addRead(recorder.finish(inner));
-    recorder.finish(trace);
-    if (!recorder.hasSameFiles(trace, recorder.visit())) {
-      if (recorder.causes) this.definition.config.probe?.invalidated?.(recorder.causes.of(trace));
-      return 'invalid';
-    }
-    const isOld = logs.some(
-      ({ mirror, position }) => (mirror.position as number) - position > RENEW_AFTER,
-    );
-    // Now, since the positions may move on while the store is asked.
-    const renewed = isOld ? recordOf(flatten(inner), sharing) : undefined;
-    const decide = (changes: boolean[]): Maybe<Verdict> =>
-      changes.includes(true)
-        ? after(this.reportCause(logs[changes.indexOf(true)], tags), (): Verdict => 'invalid')
-        : { trace, renewed };
-    const ask = (): Maybe<boolean[]> =>
-      allOf(logs.map(({ mirror, keys, position }) => mirror.hasChanged(keys, position)));
-    return attempt<Verdict>(
-      () => after(ask(), decide),
-      () => 'unknown',
-    );
-  }
-
-  /** Tells the profiler, if there is one, what has changed in an outdated read. */
-  private reportCause(read: Reads['logs'][number], tags: string[]): Maybe<void> {
-    const cause = this.recorder.causes?.ofStored(read, read.position, tags);
-    return cause && after(cause, (found) => this.definition.config.probe?.invalidated?.(found));
-  }
-
-  private traceFor(key: string | undefined): Trace {
-    const { mirror, version, recorder } = this;
-    const trace = new Trace(recorder, key === undefined ? 0 : mirror.nameOf(key), this.origin);
-    recorder.log.use(trace.name);
-    trace.shared = [{ mirror, version, keys: key === undefined ? [] : [key] }];
-    trace.flags |= this.flags | Flag.Shared;
-    trace.mirrorBits = mirror.bit;
+  private traceOfEntry(own: Dependency, since: Moment): Trace {
+    const trace = new Trace(this.recorder, 0, this.origin);
+    trace.dependOn([own], since);
+    trace.flags |= this.flags;
     return trace;
   }
 }
 
-interface Reads {
-  readonly logs: (SharedRead & { readonly position: number })[];
-  readonly files: [path: string, digest: string][];
-  readonly tags: string[];
+function hasFailed({ pending, position }: Poll): boolean {
+  return pending === undefined && position === undefined;
+}
+
+function addPolls(polls: Poll[], logs: readonly StoreLog[]): void {
+  for (const log of logs) if (!polls.some((poll) => poll.log === log)) polls.push(log.poll());
 }

@@ -1,12 +1,13 @@
 // A trace as it is stored with an entry: flat, since other processes have none of what it points to.
 // This is part of the stored format: see docs/format.md.
+import { dependencyOn, type Dependency, type StoreLog } from '../dependencies.js';
 import { distinct, type FileRead } from './files.js';
-import type { Sharing } from './sharing.js';
-import type { SharedRead } from './log-mirror.js';
 import { Flag, type Trace } from './trace.js';
 
 /** Past this many tags, or keys of one function, an entry depends on all of them. */
 export const MAX_KEYS = 500;
+/** The key of a call that goes uncached. Only a `clear`, or another version, reaches its readers. */
+export const NO_KEY = '';
 
 export interface StoredRecord {
   /** `null` stands for all. */
@@ -15,64 +16,96 @@ export interface StoredRecord {
   files?: [path: string, digest: string][];
 }
 
-/** Everything that a trace leads to. */
-export interface Flat {
-  readonly tags: Set<string>;
-  readonly files: FileRead[];
-  readonly reads: SharedRead[];
+/** The dependencies of a trace and of all that it leads to. */
+export function dependenciesOf(trace: Trace, follows?: (read: Trace) => boolean): Dependency[] {
+  const all: Dependency[] = [];
+  for (const { shared } of trace.closure(follows))
+    if (shared) for (const one of shared.dependencies) all.push(one);
+  return all;
 }
 
-export function flatten(trace: Trace): Flat {
-  const tags = new Set<string>();
-  const files: FileRead[] = [];
-  const reads = new Map<string, Omit<SharedRead, 'keys'> & { keys?: Set<string> }>();
-  for (const one of trace.closure()) {
-    for (const tag of one.tags ?? []) tags.add(tag);
-    for (const file of one.files ?? []) files.push(file);
-    for (const { mirror, version, keys } of one.shared ?? []) {
-      const id = `${version} ${mirror.label}`;
-      const read = reads.get(id) ?? { mirror, version, keys: new Set<string>() };
-      reads.set(id, read);
-      if (keys) for (const key of keys) read.keys?.add(key);
-      if (!keys || (read.keys?.size ?? 0) > MAX_KEYS) read.keys = undefined;
+/** The same for the files of a settled trace. */
+export function filesOf(trace: Trace): FileRead[] {
+  if (!(trace.flags & Flag.HasFiles)) return [];
+  const all = trace.closure((read) => (read.flags & Flag.HasFiles) !== 0);
+  return [...all].flatMap(({ files = [] }) => files);
+}
+
+/** The earlier of two positions. A read without one is earlier than any. */
+function earlier(a: number | undefined, b: number | undefined): number | undefined {
+  return a === undefined || b === undefined ? undefined : Math.min(a, b);
+}
+
+/** The dependencies on one version of a function, or on tags. */
+interface Group {
+  readonly log: StoreLog;
+  readonly version: string | undefined;
+  readonly byKey: Map<string | undefined, Dependency>;
+  /** The earliest of theirs, from which all of them can be checked. */
+  position: number | undefined;
+}
+
+function groupsOf(dependencies: readonly Dependency[]): Group[] {
+  const groups: Group[] = [];
+  let group: Group | undefined;
+  for (const one of dependencies) {
+    const { log, version, key, position } = one;
+    if (group?.log !== log || group.version !== version) {
+      group = groups.find((other) => other.log === log && other.version === version);
+      if (!group) groups.push((group = { log, version, byKey: new Map(), position }));
     }
+    const twin = group.byKey.get(key);
+    if (!twin || earlier(twin.position, position) !== twin.position) group.byKey.set(key, one);
+    group.position = earlier(group.position, position);
   }
-  const listed = [...reads.values()].map((read) => ({
-    ...read,
-    keys: read.keys && [...read.keys],
-  }));
-  return { tags, files, reads: listed };
+  return groups;
 }
 
 /**
- * The trace must be valid now. It is then valid as of each mirror's position.
- * @returns `undefined` if a mirror has none.
+ * Keeps one dependency for each key, and one on all keys of a log in place of more than `maxKeys`.
+ * Check them first: that moves the valid ones to one position, so that merging loses nothing.
  */
-export function recordOf({ tags, files, reads }: Flat, sharing: Sharing): string | undefined {
+export function merged(dependencies: readonly Dependency[], maxKeys = MAX_KEYS): Dependency[] {
+  return groupsOf(dependencies).flatMap(({ log, version, byKey, position }) =>
+    byKey.size > maxKeys || byKey.has(undefined)
+      ? dependencyOn(log, undefined, version, position)
+      : [...byKey.values()],
+  );
+}
+
+/** Takes merged dependencies. Gives nothing if one has no position. */
+export function recordOf(
+  dependencies: readonly Dependency[],
+  files: FileRead[],
+): string | undefined {
   const record: StoredRecord = {};
-  const hasAllTags = tags.size > MAX_KEYS || reads.some(({ mirror }) => mirror === sharing.tags);
-  const mirrors = reads.map(({ mirror }) => mirror).concat(tags.size ? sharing.tags : []);
-  if (mirrors.some(({ position }) => position === undefined)) return undefined;
-  if (tags.size || hasAllTags)
-    record.tags = [sharing.tags.position as number, hasAllTags ? null : [...tags]];
-  for (const { mirror, version, keys } of reads) {
-    if (version !== undefined)
-      (record.reads ??= []).push([mirror.label, version, mirror.position as number, keys ?? null]);
+  for (const { log, version, byKey, position } of groupsOf(dependencies)) {
+    if (position === undefined) return undefined;
+    const keys = byKey.has(undefined) ? null : ([...byKey.keys()] as string[]);
+    if (version === undefined) record.tags = [position, keys];
+    else {
+      const listed = keys && keys.filter((key) => key !== NO_KEY);
+      (record.reads ??= []).push([log.name, version, position, listed]);
+    }
   }
   if (files.length) record.files = distinct(files).map(({ path, digest }) => [path, digest]);
   return JSON.stringify(record);
 }
 
-/**
- * Makes a trace depend on keys in a store's log.
- * @param isListed False if these are tags already in `trace.tags`, so that they are not stored twice.
- */
-export function dependOn(trace: Trace, read: SharedRead, isListed: boolean): void {
-  const { mirror, keys } = read;
-  trace.addName(mirror.clearName);
-  if (keys) for (const key of keys) trace.addName(mirror.nameOf(key));
-  else trace.addName(mirror.changeName);
-  if (isListed) (trace.shared ??= []).push(read);
-  trace.flags |= Flag.Shared;
-  trace.mirrorBits |= mirror.bit;
+/** The dependencies that a record lists. */
+export function dependenciesIn(
+  { tags, reads }: StoredRecord,
+  tagLog: StoreLog,
+  logOf: (name: string) => StoreLog,
+): Dependency[] {
+  const all: Dependency[] = [];
+  if (tags)
+    for (const tag of tags[1] ?? [undefined])
+      all.push(dependencyOn(tagLog, tag, undefined, tags[0]));
+  for (const [name, version, position, keys] of reads ?? []) {
+    const log = logOf(name);
+    for (const key of keys?.length === 0 ? [NO_KEY] : (keys ?? [undefined]))
+      all.push(dependencyOn(log, key, version, position));
+  }
+  return all;
 }

@@ -1,16 +1,16 @@
 import type { Clock } from '../cache/time.js';
+import { dependencyOn, type SharedLogs } from '../dependencies.js';
 import type { Fn } from '../load/definition.js';
+import { after } from '../maybe.js';
 import type { Causes } from './causes.js';
 import { Context, Frame } from './context.js';
 import { Files, Visit } from './files.js';
 import { Log } from './log.js';
 import { nameOf, newName, type Name } from './names.js';
-import type { SharedLogs } from './share.js';
 import { Sharing } from './sharing.js';
-import { dependOn } from './record.js';
 import { coarsen, isSettled, isTooLarge, MAX_SIZE, settle, snapshotOf } from './summary.js';
 import { Flag, isForOneTenant, Trace, type Validator } from './trace.js';
-import { isInvalidated, isInvalidatedAtEnd } from './validate.js';
+import { isInvalidated, isInvalidatedAtEnd, leadsToChange } from './validate.js';
 
 /** One tracker's state. It records reads in traces, and checks those against the log. */
 export class Recorder implements Validator {
@@ -27,11 +27,10 @@ export class Recorder implements Validator {
   /** Set during `visiting`. */
   outermost: Visit | undefined = undefined;
   private readonly tagSpace = newName();
-  private readonly reported = new WeakSet<object>();
 
   constructor(recheck: number, logs: SharedLogs | undefined) {
     this.files = new Files(recheck);
-    this.sharing = logs && new Sharing(logs, this.log);
+    this.sharing = logs && new Sharing(logs);
   }
 
   get isRecording(): boolean {
@@ -67,38 +66,41 @@ export class Recorder implements Validator {
   addTag(frame: Frame, tag: string): void {
     const { trace } = frame;
     if (!trace || trace.flags & Flag.Coarse || frame.tags?.has(tag)) return;
-    if ((frame.tags ??= new Set()).add(tag).size > MAX_SIZE) trace.flags |= Flag.Coarse;
+    if ((frame.tags ??= new Set()).add(tag).size > MAX_SIZE) {
+      trace.flags |= Flag.Coarse;
+      return this.addAllTags(frame);
+    }
+    if (this.sharing) return this.dependOnTag(frame, tag, this.sharing);
     // The log may have dropped this tag while nothing depended on it.
     if (trace.checkedAt < this.log.floor) trace.flags |= Flag.Invalid;
-    this.dependOnTag(trace, tag);
-  }
-
-  dependOnTag(trace: Trace, tag: string): void {
-    const mirror = this.sharing?.tags;
-    if (mirror && !trace.tags) {
-      trace.addName(mirror.clearName);
-      trace.flags |= Flag.Shared;
-      trace.mirrorBits |= mirror.bit;
-    }
     (trace.tags ??= []).push(tag);
     trace.addName(this.nameOfTag(tag));
   }
 
-  dependOnAllTags(trace: Trace): void {
-    const mirror = this.sharing?.tags;
-    if (mirror) dependOn(trace, { mirror, version: undefined, keys: undefined }, true);
-    else trace.flags |= Flag.AllTags;
+  addAllTags(frame: Frame): void {
+    if (this.sharing) this.dependOnTag(frame, undefined, this.sharing);
+    else (frame.trace as Trace).flags |= Flag.AllTags;
   }
 
+  /** For a tracker without a store. */
   nameOfTag(tag: string): Name {
+    return nameOf(this.tagSpace, [tag]);
+  }
+
+  /** Notes that the reads of a frame begin now. A tag that it gets later counts from here. */
+  markStart(frame: Frame): void {
     const { sharing } = this;
-    return sharing ? sharing.tags.nameOf(sharing.logs.keyOf(tag)) : nameOf(this.tagSpace, [tag]);
+    (frame.trace as Trace).checkedAt = this.log.epoch;
+    if (!sharing) return;
+    const { time, revision } = sharing.now();
+    frame.start = { time, revision, tagPosition: sharing.logs.tags.position };
   }
 
   /** Begins to record. `close` must follow. */
-  openFrame(trace: Trace, within: Frame | undefined, isLocal: boolean, isRun: boolean): Frame {
+  openFrame(trace: Trace, within: Frame | undefined, isRun: boolean): Frame {
     const visit = within?.visit ?? this.outermost ?? new Visit(this.files.round);
-    const frame = new Frame(this.context, trace, visit, isLocal || !!within?.isLocal);
+    const frame = new Frame(this.context, trace, visit);
+    this.markStart(frame);
     visit.runs++;
     this.open++;
     if (isRun) this.inFlight?.add(frame);
@@ -136,19 +138,31 @@ export class Recorder implements Validator {
   }
 
   wasInvalidated(trace: Trace): boolean {
-    return isInvalidated(this.settled(trace), this.log);
+    const settled = this.settled(trace);
+    return isInvalidated(settled, this.log) || !!this.sharing?.hasChanged(settled);
   }
 
   isValid(entry: Trace): boolean {
     const trace = this.settled(entry);
     const { flags } = trace;
-    if (flags & Flag.Shared && !this.isTrusted(trace)) return false;
-    if (isInvalidated(trace, this.log)) return (this.causes?.report(entry, trace), false);
+    if (this.wasInvalidated(trace)) return (this.causes?.report(entry, trace), false);
     if (isForOneTenant(trace)) return false;
     if (flags & Flag.StoredEarly && trace.clock && this.isOverdue(trace)) return false;
     if (!(flags & Flag.HasFiles) || this.hasSameFiles(trace, this.visit())) return true;
     this.causes?.report(entry, trace);
     return false;
+  }
+
+  confirm(entry: Trace, canWait: boolean): boolean | Promise<boolean> {
+    const { sharing } = this;
+    if (!sharing) return true;
+    const trace = this.settled(entry);
+    if (!trace.shared) return true;
+    // The entry may be deleted while the caller waits.
+    return after(sharing.confirm(trace, canWait), (isValid) => {
+      if (!isValid) this.causes?.report(entry, trace);
+      return isValid && !isInvalidated(trace, this.log);
+    });
   }
 
   /** The outermost call under way, or else a new one. */
@@ -159,37 +173,32 @@ export class Recorder implements Validator {
   hasSameFiles(root: Trace, visit: Visit): boolean {
     const { files } = this;
     const id = files.idOf(visit);
-    const isUnseen = (trace: Trace): boolean =>
-      (trace.flags & Flag.HasFiles) !== 0 && trace.visitedIn !== id;
-    const path = isUnseen(root) ? [{ trace: root, at: 0 }] : [];
-    for (let top; (top = path.at(-1));) {
-      const { trace } = top;
-      const changed = top.at === 0 && trace.files?.find((file) => !files.isUnchanged(file, visit));
+    const hasChanged = (trace: Trace): boolean => {
+      const changed = trace.files?.find((file) => !files.isUnchanged(file, visit));
       if (changed) this.causes?.noteChangedFile(trace, changed.path);
-      if (changed || trace.flags & Flag.Invalid) {
-        for (const one of path) one.trace.flags |= Flag.Invalid;
-        return false;
-      }
-      const read = trace.reads?.[top.at++];
-      if (!read) (path.pop() as typeof top).trace.visitedIn = id;
-      else if (isUnseen(read)) path.push({ trace: read, at: 0 });
-    }
-    return true;
+      return !!changed;
+    };
+    return !leadsToChange(
+      root,
+      (trace) => (trace.flags & Flag.HasFiles) !== 0 && trace.visitedIn !== id,
+      hasChanged,
+      (trace) => (trace.visitedIn = id),
+    );
   }
 
   /**
-   * Runs `action` with a frame of its own.
-   * @param options.waits Keeps the frame until the promise that `action` may return has settled.
+   * Runs `action` with a frame of its own, which lasts until the promise that it may return has settled.
+   * @param isRead False if the run under way is not to depend on what `action` reads.
    */
-  within<T>(action: (frame: Frame) => T, { waits = true, isLocal = false, isRead = true } = {}): T {
+  within<T>(action: (frame: Frame) => T, isRead = true): T {
     const trace = new Trace(this, 0, undefined);
     if (isRead) this.noteRead(trace);
-    const frame = this.openFrame(trace, this.reader(), isLocal, false);
+    const frame = this.openFrame(trace, this.reader(), false);
     let isPending = false;
     try {
       const result = this.context.run(frame, action as Fn, undefined, [frame]);
       // A memory tier gives all its callers one promise, which says that it is fulfilled.
-      isPending = waits && result instanceof Promise && !('status' in result);
+      isPending = result instanceof Promise && !('status' in result);
       return (
         isPending ? (result as Promise<unknown>).finally(() => this.close(frame)) : result
       ) as T;
@@ -213,14 +222,8 @@ export class Recorder implements Validator {
     return expiresAt < storedUntil && (clock as Clock).now() >= expiresAt;
   }
 
-  private isTrusted({ mirrorBits, origin }: Trace): boolean {
-    const mirror = (this.sharing as Sharing).firstUntrusted(mirrorBits);
-    const failure = mirror?.failure;
-    if (failure instanceof Error && origin && !this.reported.has(failure)) {
-      this.reported.add(failure);
-      origin.report(failure, 'entries in memory do not answer without the store');
-    }
-    return !mirror;
+  private dependOnTag({ trace, start }: Frame, tag: string | undefined, { logs }: Sharing): void {
+    if (start) trace?.dependOn([dependencyOn(logs.tags, tag, undefined, start.tagPosition)], start);
   }
 
   /** Puts one coarse trace in the place of the settled reads of an open one. */

@@ -1,21 +1,22 @@
 import type { Traced } from '../cache/slots.js';
-import type { Call } from '../keys/keyer.js';
+import type { Poll } from '../dependencies.js';
+import type { Args, Call } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
 import type { TrackedRun } from '../load/tracking.js';
-import { after, type Maybe } from '../maybe.js';
+import { after } from '../maybe.js';
 import type { Frame } from './context.js';
 import type { TrackedFunction } from './function.js';
+import { Joins } from './joins.js';
 import { Flag, isForOneTenant, type Trace } from './trace.js';
-import { wasInvalidBy } from './validate.js';
 
-/** Records what one run reads, and decides who may have its result. */
+/** Records what one run reads, and decides whether its result may be stored. */
 export class Recording implements TrackedRun {
   private readonly frame: Frame;
   /** The frames of the callers, which depend on any stale copy that they get. */
   private callers: Frame[] | undefined;
-  private checkedAt: number;
   /** True from the function's start until the tags of its result are known. */
   private lacksTags = false;
+  private joinsMade: Joins | undefined;
 
   /**
    * @param trace Takes what the run reads.
@@ -23,7 +24,6 @@ export class Recording implements TrackedRun {
    */
   constructor(
     private readonly recorded: TrackedFunction,
-    private readonly backend: object,
     private readonly call: Call,
     purpose: Purpose,
     readonly trace: Trace,
@@ -34,55 +34,52 @@ export class Recording implements TrackedRun {
     const caller = isForCaller ? recorder.reader() : undefined;
     if (isForCaller) recorder.noteRead(exposed);
     if (isForCaller && definition.staleIfSlow !== Infinity) this.callers = [...recorder.readers()];
-    this.frame = recorder.openFrame(
-      trace,
-      caller,
-      !!(trace.flags & Flag.Local),
-      purpose !== Purpose.Set,
-    );
-    this.checkedAt = trace.checkedAt;
+    this.frame = recorder.openFrame(trace, caller, purpose !== Purpose.Set);
   }
 
-  begin(): void {
-    const { recorded, trace } = this;
-    // A run in a store may have waited, and has read nothing yet.
-    this.checkedAt = trace.checkedAt = this.exposed.checkedAt = recorded.recorder.log.epoch;
-    recorded.next = this.frame;
+  get joins(): Joins {
+    return (this.joinsMade ??= new Joins(this.recorded.recorder, this.trace, this.frame));
+  }
+
+  invoke(self: unknown, args: Args): unknown {
+    const { recorded, frame, exposed } = this;
+    const { recorder, definition } = recorded;
+    const { sharing, context } = recorder;
+    if (exposed !== this.trace) {
+      // A stored function may have waited for its lease, and has read nothing yet.
+      recorder.markStart(frame);
+      for (const own of exposed.shared?.dependencies ?? []) own.position = own.log.position;
+    }
+    for (const tag of recorded.fixedTags) recorder.addTag(frame, tag);
     this.lacksTags = recorded.hasLateTags;
+    const fn = definition.instrumented;
+    if (!sharing || !frame.start) return context.run(frame, fn, self, args as unknown[]);
+    return sharing.during(frame.start.time, () => context.run(frame, fn, self, args as unknown[]));
   }
 
-  isCurrent(): Maybe<boolean> {
-    const { recorder } = this.recorded;
-    if (recorder.reader()?.isAlone) return false;
-    return after(this.recorded.beforeJoin(), () => {
-      const { files, log } = recorder;
-      if (this.checkedAt === log.epoch && !files.isUsed) return true;
-      const visit = recorder.visit();
-      if (files.isUsed && visit !== this.frame.visit) files.round++;
-      const snapshot = recorder.settled(this.trace);
-      if (recorder.wasInvalidated(snapshot) || !recorder.hasSameFiles(snapshot, visit))
-        return false;
-      this.checkedAt = log.epoch;
-      return true;
-    });
+  isCurrent(): boolean {
+    return !this.recorded.recorder.reader()?.isAlone && this.joins.isCurrent();
   }
 
   /** Only at its end are a run's tags known, and whether its result is one tenant's. So a caller who joined may have to call again. */
-  join(call: Call, join: () => Promise<unknown>): Promise<unknown> {
+  join(
+    call: Call,
+    join: () => Promise<unknown>,
+    repeat: () => unknown,
+    polls?: readonly Poll[],
+  ): Promise<unknown> {
     const { recorder } = this.recorded;
-    const joinedAt = recorder.log.epoch;
-    const repeat = this.recorded.repeater(this.backend, call);
+    const isTooOld = this.joins.add(polls);
     return recorder.within((frame) => {
       this.callers?.push(frame);
       const decide = (answer: () => unknown): unknown => {
-        const trace = recorder.settled(this.trace);
-        frame.isAlone = isForOneTenant(trace);
-        const isTooOld =
-          recorder.wasInvalidated(trace) && wasInvalidBy(trace, recorder.log, joinedAt);
-        if (!call.place?.signal?.aborted && (frame.isAlone || isTooOld))
-          return recorder.context.run(frame, repeat, undefined, []);
-        recorder.addRead(frame, this.exposed);
-        return answer();
+        frame.isAlone = isForOneTenant(recorder.settled(this.trace));
+        const mustRepeat = !call.place?.signal?.aborted && (frame.isAlone || isTooOld());
+        return after(mustRepeat, (repeats) => {
+          if (repeats) return recorder.context.run(frame, repeat, undefined, []);
+          recorder.addRead(frame, this.exposed);
+          return answer();
+        });
       };
       return join().then(
         (value) => decide(() => value),
@@ -102,21 +99,19 @@ export class Recording implements TrackedRun {
     this.lacksTags = false;
   }
 
-  seal(deadline: number, replaces: boolean): number | undefined {
+  seal(deadline: number, isWanted: boolean, replaces: boolean): number | undefined {
     const { recorder, definition } = this.recorded;
     const { clock } = definition.config;
     const { trace } = this;
     if (!this.frame.trace) return undefined;
-    // `-Infinity` means that the result is not to be stored.
-    if (deadline === -Infinity) this.expireByTtl();
-    else trace.expireBy(deadline, clock);
+    trace.expireBy(deadline, clock);
     const snapshot = this.close();
     if (replaces) {
       recorder.log.add(trace.name);
       trace.sparedAt = recorder.log.epoch;
     }
-    if (snapshot.flags & Flag.Invalid) return undefined;
-    if (deadline === -Infinity) return deadline;
+    if (snapshot.flags & Flag.Invalid || recorder.sharing?.hasChanged(snapshot)) return undefined;
+    if (!isWanted) return -Infinity;
     if (isForOneTenant(snapshot)) {
       const inner = [...snapshot.closure()].find(
         (one) => one.flags & Flag.Tenant && !(one.flags & Flag.ForAll) && one.origin,
@@ -125,32 +120,27 @@ export class Recording implements TrackedRun {
       this.recorded.reportUnstored(problem);
       return undefined;
     }
-    if (!this.recorded.canStore(snapshot)) return undefined;
     if (snapshot !== trace) {
       trace.flags |= Flag.StoredEarly;
       trace.storedUntil = snapshot.expiresAt;
       trace.clock = snapshot.clock;
     }
-    if (snapshot.mirrorBits !== 0 && this.frame.isLocal)
-      recorder.sharing?.keepPolling(snapshot.mirrorBits);
     return snapshot.deadlineOn(clock);
   }
 
   end(): void {
-    if (!this.frame.trace) return;
-    // It has failed, and might have had any tag.
-    if (this.lacksTags) this.recorded.recorder.dependOnAllTags(this.trace);
-    try {
-      this.expireByTtl();
-    } finally {
-      this.close();
+    const { recorded, frame, trace } = this;
+    if (frame.trace) {
+      const { fixedTtl, config } = recorded.definition;
+      // It has failed, and might have had any tag.
+      if (this.lacksTags) recorded.recorder.addAllTags(frame);
+      try {
+        if (fixedTtl !== Infinity) trace.expireBy(config.clock.now() + fixedTtl, config.clock);
+      } finally {
+        this.close();
+      }
     }
-  }
-
-  /** An error, or a result that is not stored, is taken to last no longer than a fixed `ttl`. */
-  private expireByTtl(): void {
-    const { ttl, clock } = this.recorded.definition.config;
-    if (typeof ttl === 'number' && ttl !== Infinity) this.trace.expireBy(clock.now() + ttl, clock);
+    recorded.onRunEnd(trace);
   }
 
   private close(): Trace {

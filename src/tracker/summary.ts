@@ -1,6 +1,9 @@
 // A trace is summed up when its run ends, so that most checks need not follow its reads.
+import { checkWithoutAsking } from '../dependencies.js';
 import { distinct } from './files.js';
 import type { Name } from './names.js';
+import { dependenciesOf, filesOf, MAX_KEYS, merged } from './record.js';
+import { StoreReads } from './store-reads.js';
 import { Flag, Trace } from './trace.js';
 
 /** A trace that would keep more reads and tags alive than this becomes coarse. */
@@ -35,7 +38,8 @@ export function isSettled({ flags }: Trace): boolean {
 /** Sums up a trace whose reads are all settled. */
 export function settle(trace: Trace): Trace {
   const { reads, names } = trace;
-  const own = (reads?.length ?? 0) + (names?.length ?? 0);
+  const own =
+    (reads?.length ?? 0) + (names?.length ?? 0) + (trace.shared?.dependencies.length ?? 0);
   let { flags } = trace;
   let owned = own + 1;
   let depth = 0;
@@ -49,7 +53,7 @@ export function settle(trace: Trace): Trace {
     trace.bits1 |= read.bits1;
     trace.bits2 |= read.bits2;
     trace.bits3 |= read.bits3;
-    trace.mirrorBits |= read.mirrorBits;
+    if (read.shared) (trace.shared ??= new StoreReads()).inherit(read.shared);
     if (read.clock) trace.expireBy(read.expiresAt, read.clock);
     if (!(read.flags & Flag.HasReader)) owned += read.owned;
     read.flags |= Flag.HasReader;
@@ -65,14 +69,29 @@ export function isTooLarge({ owned, depth }: Trace): boolean {
   return owned > MAX_SIZE || depth > MAX_SIZE;
 }
 
+/**
+ * Makes a settled trace hold the files and dependencies of all that it has read, and lets go of those reads.
+ * That loses nothing unless it has read a function in memory.
+ */
+export function flatten(trace: Trace, maxKeys = MAX_KEYS): void {
+  const { shared } = trace;
+  const files = distinct(filesOf(trace));
+  if (shared) {
+    const dependencies = dependenciesOf(trace);
+    if (checkWithoutAsking(dependencies) === 'invalid') trace.flags |= Flag.Invalid;
+    shared.dependencies = merged(dependencies, maxKeys);
+    shared.checkedAt = -1;
+  }
+  trace.files = files.length ? files : undefined;
+  trace.reads = undefined;
+  trace.owned = trace.depth = 1 + (shared?.dependencies.length ?? 0);
+}
+
 /** Lets go of all that a settled trace has read, except the files. It must have just been checked. */
 export function coarsen(trace: Trace): void {
-  const all = [...trace.closure((read) => (read.flags & Flag.HasFiles) !== 0)];
-  const files = distinct(all.flatMap(({ files = [] }) => files));
-  trace.files = files.length ? files : undefined;
-  trace.reads = trace.names = trace.tags = trace.shared = undefined;
+  flatten(trace, 0);
+  trace.names = trace.tags = undefined;
   trace.flags |= Flag.Coarse;
-  trace.owned = trace.depth = 1;
 }
 
 /** A settled copy of a trace, with other reads. */
@@ -82,6 +101,7 @@ function copyOf(trace: Trace, reads: Trace[] | undefined): Trace {
   // An open trace's lists may yet grow.
   copy.names &&= [...copy.names];
   copy.files &&= [...copy.files];
+  copy.shared &&= copy.shared.copy();
   return settle(copy);
 }
 

@@ -1,16 +1,18 @@
 import type { Traced } from '../cache/slots.js';
 import type { Clock } from '../cache/time.js';
+import type { Dependency } from '../dependencies.js';
 import type { Probe } from '../observers.js';
 import type { Report } from '../report.js';
 import type { FileRead } from './files.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
-import type { SharedRead } from './log-mirror.js';
+import { StoreReads, type Moment } from './store-reads.js';
 
 /** What a trace needs of its tracker. */
 export interface Validator {
   readonly log: Log;
   isValid(trace: Trace): boolean;
+  confirm(trace: Trace, canWait: boolean): boolean | Promise<boolean>;
   wasInvalidated(trace: Trace): boolean;
   noteRead(trace: Trace): void;
 }
@@ -67,11 +69,12 @@ export class Trace implements Traced {
   /** Invalidations of its own name and origin until this epoch do not count. */
   sparedAt = 0;
   reads: Trace[] | undefined = undefined;
-  /** The names of its tags, and of what it read in a store. */
+  /** The names of its tags, or of a listing. With a store, tags are in `shared` instead. */
   names: Name[] | undefined = undefined;
   tags: string[] | undefined = undefined;
   files: FileRead[] | undefined = undefined;
-  shared: SharedRead[] | undefined = undefined;
+  /** Set if it has read from a store. Once it is settled, also if anything that it leads to has. */
+  shared: StoreReads | undefined = undefined;
   /** The last run that read it, and the last visit in which its files were unchanged. */
   readBy = 0;
   visitedIn = 0;
@@ -89,8 +92,6 @@ export class Trace implements Traced {
   bits2 = 0;
   bits3 = 0;
   wide: Int32Array | undefined = undefined;
-  /** A bit for each log in a store, as `LogMirror.bit` gives it. */
-  mirrorBits = 0;
   /** Lower bounds on the traces and names that it keeps alive. `owned` counts each trace for its first reader, and `depth` counts the heaviest chain. */
   owned = 0;
   depth = 0;
@@ -112,6 +113,10 @@ export class Trace implements Traced {
     return this.isKnownValid() || this.validator.isValid(this);
   }
 
+  confirm(canWait: boolean): boolean | Promise<boolean> {
+    return !(this.flags & (Flag.Shared | Flag.Unsettled)) || this.validator.confirm(this, canWait);
+  }
+
   wasInvalidated(): boolean {
     return this.validator.wasInvalidated(this);
   }
@@ -124,6 +129,13 @@ export class Trace implements Traced {
     this.validator.log.use(name);
     if (this.names) this.names.push(name);
     else this.names = [name];
+  }
+
+  /** @param since When the reads began. */
+  dependOn(dependencies: readonly Dependency[], since: Moment): void {
+    if (dependencies.length === 0) return;
+    (this.shared ??= new StoreReads()).add(dependencies, since);
+    this.flags |= Flag.Shared;
   }
 
   addRead(read: Trace): void {

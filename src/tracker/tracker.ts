@@ -1,6 +1,8 @@
+import { SHARE, type SharedLogs } from '../dependencies.js';
 import { errorIn } from '../errors.js';
 import type { Definition, Fn } from '../load/definition.js';
-import { TRACK, type Tracking } from '../load/tracking.js';
+import { TRACK, type Tracked } from '../load/tracking.js';
+import { after } from '../maybe.js';
 import type { AnyTracker, ServerStore, Store } from '../memoize/store-types.js';
 import {
   aDuration,
@@ -18,7 +20,6 @@ import { MemoryTracking } from './in-memory.js';
 import { StoreTracking } from './in-store.js';
 import { Recorder } from './recorder.js';
 import { nodeModule } from './runtime.js';
-import { SHARE, type SharedLogs } from './share.js';
 import { Flag } from './trace.js';
 
 /** The options of `createTracker`. */
@@ -103,7 +104,7 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
 
   function invalidate(tags: string[]): Promise<void> | void {
     if (!sharing) return tags.forEach((tag) => log.addTag(recorder.nameOfTag(tag)));
-    return sharing.invalidate(tags);
+    return after(sharing.logs.invalidate(tags), () => {});
   }
 
   const tracker = {
@@ -126,13 +127,13 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
     untracked(fn: unknown): unknown {
       if (typeof fn !== 'function')
         throw invalid('tracker', "untracked's parameter", 'a function', fn);
-      return context.run(new Frame(context, undefined, undefined, false), fn as Fn, undefined, []);
+      return context.run(new Frame(context, undefined, undefined), fn as Fn, undefined, []);
     },
     explain: (f: unknown, ...args: unknown[]): unknown => explain(recorder, tracker, f, args),
-    [TRACK](definition: Definition, fn: Fn): Tracking {
+    [TRACK](definition: Definition): Tracked {
       const own = definition.options.store;
-      if (!own) return new MemoryTracking(recorder, definition, fn);
-      if (sharing && own === store) return new StoreTracking(recorder, definition, fn, sharing);
+      if (!own) return new MemoryTracking(recorder, definition);
+      if (sharing && own === store) return new StoreTracking(recorder, definition, sharing);
       const problem =
         'a stored function needs a tracker with the same store, or other processes would not hear of its invalidations. Use createTracker({ store }).';
       throw errorIn(definition.config.name, 'INVALID_OPTION', problem);

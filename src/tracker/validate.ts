@@ -101,3 +101,28 @@ export function wasInvalidBy(root: Trace, log: Log, until: number): boolean {
   }
   return false;
 }
+
+/**
+ * Whether a trace, or one that it leads to, has changed in some respect. If so, all on the way to it
+ * become invalid. The reads that are not `isUnseen` are passed over.
+ * @param onSeen Gets each trace in which nothing has changed, after its reads.
+ */
+export function leadsToChange(
+  root: Trace,
+  isUnseen: (trace: Trace) => boolean,
+  hasChanged: (trace: Trace) => boolean,
+  onSeen: (trace: Trace) => void,
+): boolean {
+  const path = isUnseen(root) ? [{ trace: root, at: 0 }] : [];
+  for (let top; (top = path.at(-1));) {
+    const { trace } = top;
+    if ((top.at === 0 && hasChanged(trace)) || trace.flags & Flag.Invalid) {
+      for (const one of path) one.trace.flags |= Flag.Invalid;
+      return true;
+    }
+    const read = trace.reads?.[top.at++];
+    if (!read) onSeen((path.pop() as typeof top).trace);
+    else if (isUnseen(read)) path.push({ trace: read, at: 0 });
+  }
+  return false;
+}

@@ -4,10 +4,10 @@
 // finish. So a script that stores a value does that first, and one that invalidates begins with
 // UNLINK.
 import { hash } from 'node:crypto';
-import { MAX_CHANGES } from '../../polling.js';
 import {
   INVALIDATIONS_KEPT,
   LEASE_RETENTION,
+  MAX_CHANGES,
   MAX_REMOVALS,
   WAIVED,
   WAIVER_TIME,

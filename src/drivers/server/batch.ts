@@ -1,4 +1,4 @@
-import type { Maybe } from '../../maybe.js';
+import { after, type Maybe } from '../../maybe.js';
 
 /** The most bytes of values in one request, unless it has only one value. */
 export const MAX_REQUEST_BYTES = 2 ** 20;
@@ -27,13 +27,15 @@ export class Batch<Request, Answer> {
     private readonly send: (requests: Request[]) => Promise<Maybe<Answer>[]>,
   ) {}
 
-  /** Requests with one id in one batch are sent once, and get the same answer. */
-  share(id: string, request: Request): Promise<Answer> {
+  /**
+   * Requests with one id in one batch are sent once.
+   * @param forLater Makes the answer for all but the first of them.
+   */
+  share(id: string, request: Request, forLater?: (answer: Answer) => Answer): Promise<Answer> {
     const { open } = this;
     const index = open?.indexes.get(id);
-    return open && index !== undefined
-      ? open.answers.then((all) => all[index])
-      : this.add(id, request);
+    if (!open || index === undefined) return this.add(id, request);
+    return open.answers.then((all) => (forLater ? after(all[index], forLater) : all[index]));
   }
 
   /** Requests with one id go in separate batches. */

@@ -20,7 +20,7 @@ export class ServerDriver implements Driver {
   table(spec: TableSpec): Table {
     const table = new ServerTable(this, spec);
     this.tables.add(table);
-    return table;
+    return { entries: table, leases: table, log: table };
   }
 
   async close(): Promise<void> {

@@ -51,7 +51,7 @@ export class ShardReader {
   }
 
   claim(key: string, now: number | undefined): Promise<Fetched> {
-    return this.claims.share(key, { key, now });
+    return this.claims.share(key, { key, now }, withoutLease);
   }
 
   /**
@@ -127,4 +127,9 @@ export class ShardReader {
       return answers.then((some) => ({ ...one, row: some[index].row }));
     });
   }
+}
+
+/** A lease goes to only one of the calls that have asked for it together. */
+function withoutLease(fetched: Fetched): Fetched {
+  return fetched.holder ? { ...fetched, outcome: 'taken', holder: undefined } : fetched;
 }

@@ -1,6 +1,5 @@
 import type { MemokitError } from '../../errors.js';
 import { after, type Maybe } from '../../maybe.js';
-import type { Changes } from '../../polling.js';
 import {
   closedStoreError,
   ignore,
@@ -9,7 +8,10 @@ import {
   type Removed,
   type Row,
   type Start,
-  type Table,
+  type Changes,
+  type EntryTable,
+  type LeaseTable,
+  type LogTable,
   type TableSpec,
   type Position,
   type Write,
@@ -32,7 +34,7 @@ interface Batched {
 }
 
 /** One function's entries on any kind of server. */
-export class ServerTable implements Table, LeaseListener {
+export class ServerTable implements EntryTable, LeaseTable, LogTable, LeaseListener {
   private shards: Batched[] | undefined;
   private feed: Batched | undefined;
   /** The leases that are held here, by key and holder. */
@@ -58,7 +60,7 @@ export class ServerTable implements Table, LeaseListener {
     return (await this.at(key, ({ reader }) => reader.read(key, undefined))).row;
   }
 
-  fetch(key: string, time: number, mayClaim: boolean): Maybe<Claim> {
+  readOrClaim(key: string, time: number, mayClaim: boolean): Maybe<Claim> {
     const claim = mayClaim ? () => this.claim(key, time) : undefined;
     return this.at(key, ({ reader }) => reader.fetch(key, this.userTime(time), claim));
   }
@@ -161,7 +163,7 @@ export class ServerTable implements Table, LeaseListener {
     return { size: sum(0), weight: sum(1) };
   }
 
-  changes(since: Position | undefined): Maybe<Changes> {
+  changes(since: Position): Maybe<Changes> {
     return after(this.connected(), ([first]) => (this.feed ?? first).writer.changesSince(since));
   }
 

@@ -1,7 +1,7 @@
-import type { Changes } from '../../polling.js';
 import {
   ignore,
   KEY_LENGTH,
+  type Changes,
   type HeldLease,
   type Removed,
   type TableSpec,
@@ -35,7 +35,7 @@ export class ShardWriter {
   private readonly removals: Record<'delete' | 'fence' | 'discard', Batch<KeyAt, Removed>>;
   private readonly looks: Batch<undefined, Position>;
   private readonly checks: Batch<[key: string, position: Position], boolean>;
-  private readonly polls: Batch<Position | undefined, Changes>;
+  private readonly polls: Batch<Position, Changes>;
   private isTidying = false;
 
   constructor(
@@ -82,7 +82,7 @@ export class ShardWriter {
     return this.looks.share('', undefined);
   }
 
-  changesSince(position: Position | undefined): Promise<Changes> {
+  changesSince(position: Position): Promise<Changes> {
     return this.polls.share(String(position), position);
   }
 

@@ -2,7 +2,7 @@
 // or leases first locks its function's row, so those of one function run one at a time.
 // Their texts are part of their names, so a log position keeps its stored names here: `tick` and `ticket`.
 import { hash } from 'node:crypto';
-import { MAX_CHANGES } from '../../polling.js';
+import { MAX_CHANGES } from '../driver.js';
 import type { Step } from '../server/shard.js';
 import type { Dialect, Routine, Type } from './adapter.js';
 import { Fragments } from './fragments.js';

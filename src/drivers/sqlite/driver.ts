@@ -1,14 +1,18 @@
-import type { Changes } from '../../polling.js';
 import {
   functionId,
   INVALIDATIONS_KEPT,
   isLive,
   MAX_REMOVALS,
+  RECENT,
   sideKeysFor,
   STEM_LENGTH,
 } from '../driver.js';
 import type {
+  Changes,
   Claim,
+  EntryTable,
+  LeaseTable,
+  LogTable,
   Driver,
   HeldLease,
   Removed,
@@ -60,11 +64,12 @@ export class SqliteDriver extends SqliteConnection implements Driver {
   readonly isRemote = false;
 
   table(spec: TableSpec): Table {
-    return new SqliteTable(this, spec);
+    const table = new SqliteTable(this, spec);
+    return { entries: table, leases: table, log: table };
   }
 }
 
-export class SqliteTable implements Table {
+export class SqliteTable implements EntryTable, LeaseTable, LogTable {
   /** As JSON, since a name may hold a NUL or a lone surrogate. */
   private readonly name: string;
   private readonly id: number;
@@ -103,8 +108,12 @@ export class SqliteTable implements Table {
     }));
   }
 
-  claim(key: string): Claim {
-    return this.leases.claim(key, () => this.readTotals().tick);
+  claim(key: string, now: number): Claim {
+    const isStored = (): boolean => {
+      const own = this.ownAmong(key, this.versionsOf(key));
+      return !!own && isLive(this.spec, own, now);
+    };
+    return this.leases.claim(key, () => this.readTotals().tick, isStored);
   }
 
   renew(leases: HeldLease[]): void {
@@ -206,11 +215,10 @@ export class SqliteTable implements Table {
     return this.db.read(() => this.readTotals());
   }
 
-  changes(position: Position | undefined): Changes {
+  changes(position: Position): Changes {
     return this.db.read(() => {
       const { tick } = this.readTotals();
-      if (position === undefined) return { position: tick };
-      if (position === tick || position === -1) return { position: tick, keys: [] };
+      if (position === tick || position === RECENT) return { position: tick, keys: [] };
       const sql =
         'SELECT key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ? ORDER BY tick';
       const keys = this.db.all<[string]>(sql, this.id, position, tick).map(([key]) => key);

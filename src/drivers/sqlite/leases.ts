@@ -36,8 +36,8 @@ export class Leases {
     return lease === WAIVED ? undefined : lease;
   }
 
-  /** Takes the lease, unless another holder's is live or it has just been waived. */
-  claim(key: string, position: () => Position): Claim {
+  /** Takes the lease, unless another holder's is live, it has just been waived, or the key has a live entry. */
+  claim(key: string, position: () => Position, isStored: () => boolean): Claim {
     const refusal = (): Claim | undefined => {
       const lease = this.leaseOn(key);
       if (lease === undefined) return undefined;
@@ -45,6 +45,7 @@ export class Leases {
     };
     const holder = String(this.holders++);
     const grant = (): Claim => {
+      if (isStored()) return { position: position(), outcome: 'stored' };
       const { version, codeDigest, leaseTime } = this.spec;
       const sql = 'INSERT OR REPLACE INTO memokit_leases VALUES (?, ?, ?, ?, ?, ?)';
       const lease = [key, version, this.prefix + holder, codeDigest, Date.now() + leaseTime];

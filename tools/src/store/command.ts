@@ -1,4 +1,4 @@
-import { bareSpec, type Table } from '../../../src/drivers/driver.js';
+import { bareSpec, type EntryTable } from '../../../src/drivers/driver.js';
 import { UsageError } from '../cli/errors.js';
 import { asJson, count, printable, table } from '../cli/text.js';
 import type { Inventory, VersionTotals } from './inventory.js';
@@ -49,13 +49,13 @@ async function namesIn(inventory: Inventory): Promise<string[]> {
 async function change<T>(
   inventory: Inventory,
   names: string[],
-  action: (table: Table) => T | Promise<T>,
+  action: (table: EntryTable) => T | Promise<T>,
 ): Promise<T[]> {
   const driver = inventory.driver();
   const results: T[] = [];
   try {
     for (const name of names) {
-      results.push(await action(driver.table(bareSpec(name))));
+      results.push(await action(driver.table(bareSpec(name)).entries));
     }
   } finally {
     await driver.close();

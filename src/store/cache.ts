@@ -1,0 +1,88 @@
+import type { Config } from '../cache/config.js';
+import type { Counts } from '../cache/stats.js';
+import type { Write } from '../drivers/driver.js';
+import type { Backend } from '../load/backend.js';
+import type { Definition } from '../load/definition.js';
+import { Loader } from '../load/loader.js';
+import { after, type Maybe } from '../maybe.js';
+import type { StoreTracking } from '../tracker/in-store.js';
+import type { StoreClient } from './client.js';
+import { LogFollower } from './log.js';
+import { MemoryTier } from './memory-tier.js';
+import { StoredKeys, type StoredCall } from './stored-keys.js';
+import { Sweeper } from './sweeper.js';
+
+/** The parts and counts of one function's cache in a store. call.ts and invalidate.ts work on it. */
+export class StoredCache implements Backend, Counts {
+  hits = 0;
+  misses = 0;
+  evictions = 0;
+  expirations = 0;
+  onReset: Counts['onReset'];
+  closed = false;
+  /** True once the function is known to return promises. Only then can a call wait for a lease. */
+  returnsPromises: boolean;
+  readonly config: Config;
+  readonly counts: Counts = this;
+  readonly keys: StoredKeys;
+  readonly loader: Loader;
+  readonly tracking: StoreTracking | undefined;
+  /** The function's log, if a tracker or a memory tier follows it. */
+  readonly log: LogFollower | undefined;
+  readonly memory: MemoryTier | undefined;
+  readonly sweeper: Sweeper | undefined;
+
+  constructor(
+    readonly definition: Definition,
+    readonly client: StoreClient,
+  ) {
+    const config = (this.config = definition.config);
+    const { memory, version } = client.settings;
+    this.returnsPromises = definition.isAsync || client.isRemote;
+    definition.expectsPromise ||= client.isRemote;
+    client.onDropped = (evictions, expirations) => this.countDrops(evictions, expirations);
+    this.keys = new StoredKeys(definition);
+    this.loader = new Loader(definition, this);
+    this.tracking = definition.tracked as StoreTracking | undefined;
+    this.tracking?.setVersion(version);
+    this.log =
+      (this.tracking?.log as LogFollower | undefined) ??
+      (memory && new LogFollower(config.name, client.log, client.store, { count: 0 }));
+    this.memory = memory && new MemoryTier(config, memory, client, this.log as LogFollower);
+    this.sweeper =
+      config.pruner && new Sweeper(config, client, (count) => this.countDrops(0, count));
+  }
+
+  /** Functions with the same name and the same `sharedIn` have the same entries. For `memokit/otel`. */
+  get sharedIn(): object {
+    return this.client.store;
+  }
+
+  idOf(call: StoredCall): string | undefined {
+    return call.key;
+  }
+
+  mayHaveStaleCopy(): boolean {
+    return true;
+  }
+
+  /** Makes a change that invalidates a key, or all. This process's memory has it at once. */
+  invalidating<T>(key: string | undefined, change: () => Maybe<T>): Maybe<T> {
+    return this.log ? this.log.change([key], change, !!this.tracking) : change();
+  }
+
+  write(key: string, entry: Write): Maybe<true> {
+    return after(this.client.entries.write(key, entry), () => {
+      if (this.memory) this.memory.round++;
+      this.sweeper?.expect(entry.ttl + entry.grace);
+      return true as const;
+    });
+  }
+
+  countDrops(evictions: number, expirations: number): void {
+    this.evictions += evictions;
+    this.expirations += expirations;
+    this.config.probe?.count('size', evictions);
+    this.config.probe?.count('expired', expirations);
+  }
+}

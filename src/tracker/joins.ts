@@ -1,0 +1,136 @@
+import { untilEnded, type Poll, type StoreLog } from '../dependencies.js';
+import { after, type Maybe } from '../maybe.js';
+import type { Frame } from './context.js';
+import { Visit } from './files.js';
+import { dependenciesOf, filesOf } from './record.js';
+import type { Recorder } from './recorder.js';
+import type { Sharing } from './sharing.js';
+import type { Trace } from './trace.js';
+import { wasInvalidBy } from './validate.js';
+
+/** Each caller pays for a look at so many of a run's reads. So a run with very many is looked at for only some callers. */
+const READS_PER_CALLER = 64;
+
+/** Where things stood when one or more callers joined. */
+interface JoinPoint {
+  readonly epoch: number;
+  readonly polls: readonly Poll[];
+  /** Whether the run's files were seen unchanged then. */
+  readonly sawFiles: boolean;
+  isTooOld?: Maybe<boolean>;
+}
+
+/**
+ * Decides who may share one run. A look before a caller joins saves it from waiting in vain. The check
+ * at the run's end is the one that counts.
+ */
+export class Joins {
+  /** The logs that the run depended on at the last look. */
+  private knownLogs: readonly StoreLog[] = [];
+  /** How many reads the next look may take. */
+  private credit = 0;
+  private epoch: number;
+  private revision: number | undefined;
+  private sawFiles = false;
+  private last: JoinPoint | undefined;
+
+  constructor(
+    private readonly recorder: Recorder,
+    private readonly trace: Trace,
+    private readonly frame: Frame,
+  ) {
+    this.epoch = trace.checkedAt;
+    this.revision = frame.start?.revision;
+  }
+
+  /** The logs that a caller should poll before it joins. */
+  logs(): readonly StoreLog[] {
+    if (this.recorder.sharing && this.mayLook()) this.look();
+    return this.knownLogs;
+  }
+
+  /** False if the run has read something that is known to be invalidated. */
+  isCurrent(): boolean {
+    const { recorder } = this;
+    const { files, log, sharing } = recorder;
+    for (const one of this.knownLogs) sharing?.pollIfDue(one);
+    const revision = sharing?.logs.revision.count;
+    const visit = files.isUsed ? recorder.visit() : undefined;
+    if (visit && visit !== this.frame.visit) files.round++;
+    const looks =
+      this.epoch !== log.epoch || this.revision !== revision || (visit && this.mayLook());
+    this.sawFiles = !visit || !!looks;
+    if (!looks) return true;
+    const snapshot = this.look();
+    if (recorder.wasInvalidated(snapshot) || (visit && !recorder.hasSameFiles(snapshot, visit)))
+      return false;
+    this.epoch = log.epoch;
+    this.revision = revision;
+    return true;
+  }
+
+  /**
+   * Notes a caller who joins now, after `isCurrent`.
+   * @param given The polls of a stored call, which were sent after it began. A call in memory makes do with recent ones.
+   * @returns A test, for the run's end, of whether the run has read something that was invalidated before now.
+   */
+  add(given: readonly Poll[] | undefined): () => Maybe<boolean> {
+    const { log, sharing } = this.recorder;
+    const { last, sawFiles } = this;
+    const recent = (): Poll[] =>
+      sharing ? [sharing.logs.tags, ...this.knownLogs].map((one) => sharing.pollIfDue(one)) : [];
+    // A poll may not show an invalidation that this process has begun.
+    const polls = (given ?? recent()).filter((poll) => !poll.log.isChanging);
+    const isSame =
+      last?.epoch === log.epoch &&
+      last.sawFiles === sawFiles &&
+      last.polls.length === polls.length &&
+      last.polls.every((poll, i) => poll === polls[i]);
+    const point = (this.last = isSame ? last : { epoch: log.epoch, polls, sawFiles }) as JoinPoint;
+    return () => (point.isTooOld ??= this.wasTooOldAt(point));
+  }
+
+  private wasTooOldAt({ epoch, polls, sawFiles }: JoinPoint): Maybe<boolean> {
+    const { recorder } = this;
+    const trace = recorder.settled(this.trace);
+    if (recorder.wasInvalidated(trace) && wasInvalidBy(trace, recorder.log, epoch)) return true;
+    if (!sawFiles && this.hasChangedFiles(trace)) return true;
+    if (!trace.shared) return false;
+    const sharing = recorder.sharing as Sharing;
+    // Of a log that the caller did not poll, any change may be from before it joined.
+    const all = trace.shared.logs.map(
+      (log) => polls.find((poll) => poll.log === log) ?? log.poll(),
+    );
+    const decide = (): boolean => {
+      if (!recorder.wasInvalidated(trace) && !trace.shared?.isUnsure) return false;
+      return dependenciesOf(trace).some((one) => {
+        const { position } = all.find(({ log }) => log === one.log) as Poll;
+        // A process that cannot reach the store still shares its runs.
+        if (position === undefined) return false;
+        const isOwnPoll = polls.some(({ log }) => log === one.log);
+        return one.log.recall(one, isOwnPoll ? position : Infinity) !== 'valid';
+      });
+    };
+    return after(
+      after(untilEnded(all), () => sharing.ask(trace)),
+      decide,
+    );
+  }
+
+  private hasChangedFiles(trace: Trace): boolean {
+    const { recorder } = this;
+    const visit = new Visit(recorder.files.round);
+    return filesOf(trace).some((file) => !recorder.files.isUnchanged(file, visit));
+  }
+
+  private mayLook(): boolean {
+    return (this.credit = Math.min(this.credit + READS_PER_CALLER, READS_PER_CALLER)) > 0;
+  }
+
+  private look(): Trace {
+    const snapshot = this.recorder.settled(this.trace);
+    this.credit -= snapshot.reads?.length ?? 0;
+    this.knownLogs = snapshot.shared?.logs ?? [];
+    return snapshot;
+  }
+}
