@@ -245,7 +245,7 @@ export class MemoryBackend implements Backend {
       if (call.place) this.ownArgs = args;
       return RUN;
     } catch (overflow) {
-      loaded.reservation.end();
+      (loaded as Run).reservation.end();
       throw overflow;
     }
   }

@@ -402,7 +402,7 @@ function revalidate(cache: StoredCache, call: StoredCall, found: Found, lease: L
   // Only a function that returns promises is started at once, while the call still has its lease.
   cache.loader.revalidate(call, found, reserve, (overdueAt) => {
     const own = found.promised ? lease : leaseFor(cache, call);
-    drive(start(cache, call, Purpose.Revalidate, own, overdueAt), ignore);
+    void drive(start(cache, call, Purpose.Revalidate, own, overdueAt), ignore);
   });
 }
 

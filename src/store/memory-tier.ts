@@ -101,7 +101,8 @@ export class MemoryTier {
   private isValid({ trace, before }: MemoryEntry, time: number): boolean {
     if (trace) return trace.confirm(false) === true && trace.isValid();
     const { log } = this;
+    if (log.failure) return (this.client.reportOutage(log.failure), false);
     const isTrusted = time - log.polledAt < TRUST_TIME && log.resetAt <= before.revision;
-    return isTrusted && !log.failure && log.recall(before.dependency) === 'valid';
+    return isTrusted && log.recall(before.dependency) === 'valid';
   }
 }

@@ -1,5 +1,5 @@
 import type { Traced } from '../cache/slots.js';
-import { untilEnded } from '../dependencies.js';
+import { POLL_INTERVAL, untilEnded, type Poll } from '../dependencies.js';
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import { own, sameTokens, type Tokens } from '../keys/tokens.js';
@@ -54,7 +54,10 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     const polls = logs.map((log) => sharing.pollIfDue(log));
     // With these options, a call that starts later might not be the same call.
     const canWait = isAsync && call.tokens && !options.context && !options.key && !call.place;
-    return canWait ? untilEnded(polls.filter(({ log }) => !log.failure)) : undefined;
+    const { time } = sharing.now();
+    const isNeeded = ({ log }: Poll): boolean =>
+      !log.failure && time - log.polledAt >= POLL_INTERVAL;
+    return canWait ? untilEnded(polls.filter(isNeeded)) : undefined;
   }
 
   callAfter(heard: Promise<unknown>, cache: TrackedCache, call: Call): Promise<unknown> {

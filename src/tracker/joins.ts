@@ -1,4 +1,4 @@
-import { untilEnded, type Poll, type StoreLog } from '../dependencies.js';
+import { untilEnded, type Dependency, type Poll, type StoreLog } from '../dependencies.js';
 import { after, type Maybe } from '../maybe.js';
 import type { Frame } from './context.js';
 import { Visit } from './files.js';
@@ -86,7 +86,8 @@ export class Joins {
       last.sawFiles === sawFiles &&
       last.polls.length === polls.length &&
       last.polls.every((poll, i) => poll === polls[i]);
-    const point = (this.last = isSame ? last : { epoch: log.epoch, polls, sawFiles }) as JoinPoint;
+    const point: JoinPoint = isSame ? last : { epoch: log.epoch, polls, sawFiles };
+    this.last = point;
     return () => (point.isTooOld ??= this.wasTooOldAt(point));
   }
 
@@ -95,25 +96,25 @@ export class Joins {
     const trace = recorder.settled(this.trace);
     if (recorder.wasInvalidated(trace) && wasInvalidBy(trace, recorder.log, epoch)) return true;
     if (!sawFiles && this.hasChangedFiles(trace)) return true;
-    if (!trace.shared) return false;
-    const sharing = recorder.sharing as Sharing;
-    // Of a log that the caller did not poll, any change may be from before it joined.
-    const all = trace.shared.logs.map(
-      (log) => polls.find((poll) => poll.log === log) ?? log.poll(),
-    );
-    const decide = (): boolean => {
-      if (!recorder.wasInvalidated(trace) && !trace.shared?.isUnsure) return false;
-      return dependenciesOf(trace).some((one) => {
-        const { position } = all.find(({ log }) => log === one.log) as Poll;
-        // A process that cannot reach the store still shares its runs.
-        if (position === undefined) return false;
-        const isOwnPoll = polls.some(({ log }) => log === one.log);
-        return one.log.recall(one, isOwnPoll ? position : Infinity) !== 'valid';
-      });
+    return !!trace.shared && after(untilEnded(polls), () => this.hasOldStoreReads(trace, polls));
+  }
+
+  private hasOldStoreReads(trace: Trace, polls: readonly Poll[]): Maybe<boolean> {
+    const sharing = this.recorder.sharing as Sharing;
+    const joinedAt = new Map(polls.map(({ log, position }) => [log, position]));
+    // Without a position for the time of the join, any change may be from before it.
+    const unseen = trace.shared?.logs.filter((log) => joinedAt.get(log) === undefined) ?? [];
+    const isTooOld = (one: Dependency): boolean => {
+      const until = joinedAt.get(one.log);
+      const validity = one.log.recall(one, until);
+      // A process that cannot reach the store still shares its runs.
+      return validity === 'invalid' || (validity === 'unknown' && !one.log.failure);
     };
     return after(
-      after(untilEnded(all), () => sharing.ask(trace)),
-      decide,
+      after(untilEnded(unseen.map((log) => log.poll())), () => sharing.ask(trace)),
+      () =>
+        (sharing.hasChanged(trace) || !!trace.shared?.isUnsure) &&
+        dependenciesOf(trace).some(isTooOld),
     );
   }
 
