@@ -1,8 +1,8 @@
 // A server store over a network with latency, under bursts, and in a busy process.
 import DataLoader from 'dataloader';
-import { beforeEach, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { LatencyProxy } from '../support/proxy.js';
-import { manual } from '../support/tools.js';
+import { controllers, deferred, manual, outcome, settle } from '../support/tools.js';
 import { WAYS } from '../support/ways.js';
 import { require } from '../store/built.js';
 import { PATIENT, wrap } from './helpers.js';
@@ -104,6 +104,86 @@ export function network({ way, server, quiet }) {
       { reason: { code: 'STORE' } },
       { value: 1 },
     ]);
+  });
+
+  describe('a run whose write is on its way', () => {
+    /** Makes one call for each list of arguments, and holds the write of their shared run. */
+    async function writing(options, ...calls) {
+      proxy.latency = 0;
+      const [started, result] = [deferred(), deferred()];
+      const fn = vi.fn(async () => 'second');
+      fn.mockImplementationOnce(() => (started.resolve(), result.promise));
+      const f = wrap(open(), fn, options);
+      const answers = calls.map((args) => outcome(f(...args)));
+      await started.promise;
+      await quiet();
+      const held = proxy.hold('requests');
+      result.resolve('first');
+      await held;
+      return { f, fn, answers };
+    }
+
+    it('is answered and stored though its timeout passes', async () => {
+      vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+      let time = 0;
+      const { f, fn, answers } = await writing({ timeout: 100, clock: () => time }, [1]);
+      vi.advanceTimersByTime((time += 200));
+      answers.push(f(1));
+      await settle();
+      proxy.release();
+      expect(await Promise.all(answers)).toEqual(['first', 'first']);
+      expect([await f.cache.peek(1), fn.mock.calls.length, f.errors]).toEqual(['first', 1, []]);
+    });
+
+    it.each([
+      ['its only caller', 0],
+      ['one of its callers', 1],
+    ])('is stored though %s aborts, who does not wait for the write', async (_, others) => {
+      const controller = new AbortController();
+      const signals = [controller, ...controllers(others)].map(({ signal }) => [1, { signal }]);
+      const { f, fn, answers } = await writing({ abortable: true }, ...signals);
+      controller.abort('left');
+      expect(await answers.shift()).toEqual(['rejected', 'left']);
+      proxy.release();
+      expect(await Promise.all(answers)).toEqual(Array(others).fill('first'));
+      await quiet();
+      expect([await f(1), fn.mock.calls.length, f.errors]).toEqual(['first', 1, []]);
+    });
+
+    it('fails its caller at once when its cache is closed, and leaves no lease', async () => {
+      const { f, answers } = await writing({}, [1]);
+      const closed = f.cache.close();
+      expect(await answers[0]).toMatchObject(['rejected', { code: 'CLOSED' }]);
+      proxy.release();
+      await closed;
+      await quiet();
+      // Without timers, a call that found a lease would wait for ever.
+      vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+      expect([await wrap(open(), async () => 'second')(1), f.errors]).toEqual([
+        expect.stringMatching(/first|second/),
+        [],
+      ]);
+    });
+
+    it.each([
+      ['here', (f) => f.cache.delete(1)],
+      [
+        'by another process',
+        async () => void (await wrap(WAYS[way](server().url).open(PATIENT)).cache.delete(1)),
+      ],
+    ])(
+      'answers its caller, and leaves no entry, if the key is deleted %s',
+      async (where, remove) => {
+        const { f, answers } = await writing({}, [1]);
+        const deleted = remove(f);
+        // This process's own delete is held with the write.
+        await (where === 'here' ? settle() : deleted);
+        proxy.release();
+        await deleted;
+        expect([await answers[0], await f.cache.has(1)]).toEqual(['first', false]);
+        expect([await f(1), await f.cache.peek(1), f.errors]).toEqual(['second', 'second', []]);
+      },
+    );
   });
 
   it('does not take a blocked event loop for an outage', async () => {
