@@ -1,14 +1,18 @@
 // Runs the suites that every server passes, on one server and by each way to reach it.
-import { afterAll, beforeAll, beforeEach, describe } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, onTestFinished } from 'vitest';
 import { sharingWithReleases } from '../release/sharing.js';
 import { isInstalled } from '../support/programs.js';
+import { LatencyProxy } from '../support/proxy.js';
 import { settle } from '../support/tools.js';
 import { WAYS } from '../support/ways.js';
 import { storeCommands } from '../tools/store.js';
 import { require } from '../store/built.js';
 import { contract } from '../store/contract.js';
 import { sharing } from '../store/sharing.js';
+import { trackedFreshness, trackedOutages } from '../tracker/freshness.js';
 import { trackedHistory } from '../tracker/history.js';
+import { trackerOverNetwork } from '../tracker/network.js';
+import { trackedReuse } from '../tracker/reuse.js';
 import { storedTracker } from '../tracker/stored.js';
 import { common } from './common.js';
 import { faults } from './faults.js';
@@ -62,9 +66,23 @@ export function onServer(Server, ways, own) {
       const [way] = ways;
       const newDatabase = async () => (await running.wipe(), WAYS[way](running.url).open);
       describe('its rules', () => storedTracker({ newDatabase, settle: quiet, isServer: true }));
+      describe('across processes', () => {
+        const setting = { newDatabase, settle: quiet, isServer: true };
+        describe('old values', () => trackedFreshness(setting));
+        describe('reuse', () => trackedReuse(setting));
+        if (isCluster) return;
+        const newLink = async () => {
+          const proxy = await LatencyProxy.start(running.url);
+          onTestFinished(() => proxy.stop());
+          return Object.assign(proxy, { open: WAYS[way](proxy.url).open });
+        };
+        describe('outages', () => trackedOutages({ ...setting, newLink }));
+        describe('over a network', () => trackerOverNetwork({ ...setting, newLink, server }));
+      });
       trackedHistory({
         newPlace: async () => (await running.wipe(), { way, url: running.url }),
         server,
+        canCut: !isCluster,
       });
     });
 

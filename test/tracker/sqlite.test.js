@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { counter, settle } from '../support/tools.js';
 import { closing, Database, memoize, require, sqlite, temporaryFile } from '../store/built.js';
+import { trackedFreshness, trackedOutages } from './freshness.js';
 import { trackedHistory } from './history.js';
+import { trackedReuse } from './reuse.js';
 import { storedTracker } from './stored.js';
 
 const { createTracker } = require('memokit/tracker');
@@ -15,6 +17,39 @@ describe('on SQLite', () => {
 });
 
 trackedHistory({ newPlace: () => ({ way: 'sqlite', url: temporaryFile() }) });
+
+describe('across processes on SQLite', () => {
+  let file;
+  const newDatabase = () => ((file = temporaryFile()), (options) => sqlite(file, options));
+  // A tracker cannot read the logs during a transaction of the user's, as in a server's outage.
+  const newLink = () => {
+    const database = closing(new Database(file));
+    return {
+      open: (options) => sqlite(database, options),
+      cut: () => database.exec('BEGIN'),
+      heal: () => database.exec('COMMIT'),
+    };
+  };
+  describe('old values', () => trackedFreshness({ newDatabase, settle }));
+  describe('reuse', () => trackedReuse({ newDatabase, settle }));
+  describe('outages', () => trackedOutages({ newDatabase, settle, newLink }));
+});
+
+it('runs no more statements for a join when 200 other functions are defined', async () => {
+  let statements = 0;
+  const store = closing(sqlite(closing(new Database(':memory:', { verbose: () => statements++ }))));
+  const options = { store, tracker: createTracker({ store }), version: 1 };
+  const f = memoize(async (n) => (await settle(), n), { ...options, name: 'f', tags: ['t'] });
+  const costOfJoin = async (n) => {
+    statements = 0;
+    await Promise.all([f(n), f(n)]);
+    return statements;
+  };
+  await costOfJoin(0);
+  const alone = await costOfJoin(1);
+  for (let i = 0; i < 200; i++) memoize(async () => i, { ...options, name: `other ${i}` });
+  expect(await costOfJoin(2)).toBeLessThan(2 * alone);
+});
 
 it("stays synchronous, and uses no entry inside the user's transaction", () => {
   const database = closing(new Database(':memory:'));
