@@ -1,7 +1,8 @@
-// Real processes call pages that are made of users, change the users and invalidate them. Meanwhile one
-// process is killed and the server is frozen. Their logs are then checked together.
-import { expect, it, vi } from 'vitest';
+// Real processes call pages that are made of users, change the users and invalidate them. Meanwhile
+// links are cut, one process is killed and the server is frozen. Their logs are then checked together.
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { startAgent, temporaryFolder } from '../support/processes.js';
+import { LatencyProxy } from '../support/proxy.js';
 import { staleAnswers } from '../store/history.js';
 
 /** Runs in an agent, until `context.isOver`. The truth for a key is the size of a file. */
@@ -37,6 +38,7 @@ async function act(context, place, folder, id) {
   };
   // Two processes change two keys each.
   const change = async () => {
+    if (context.isPaused) return;
     const key = id + 2 * random(KEYS / 2);
     fs.appendFileSync(`${folder}/${key}`, 'x');
     const value = truth(key);
@@ -44,9 +46,11 @@ async function act(context, place, folder, id) {
       () => tracker.invalidate(`user ${key}`),
       () => user.cache.delete(key),
       () => user.cache.set([key], value),
+      () => user.cache.refresh(key),
+      () => user.cache.clear(),
     ];
     try {
-      await ways[random(3)]();
+      await ways[random(ways.length)]();
       events.push({ key, value, invalidatedAt: Date.now() });
     } catch {
       // It promised nothing.
@@ -60,20 +64,47 @@ async function act(context, place, folder, id) {
   }
 }
 
-export function trackedHistory({ newPlace, server }) {
-  it('gives no old page in a history of processes, with one killed and any server frozen', async () => {
+/** How far another process's memory may lag, in milliseconds. */
+const MEMORY_LAG = 1000;
+
+/** @param canCut Whether each process can reach the store through a proxy. */
+export function trackedHistory({ newPlace, server, canCut = false }) {
+  it('gives no old page in a history of processes, with one killed, and any server cut off and frozen', async () => {
     const [place, folder] = [await newPlace(), temporaryFolder()];
     const agents = [0, 1, 2].map(() => startAgent(process.execPath));
-    await Promise.all(agents.map((agent, id) => agent.run(act, place, folder, id)));
-    const count = (kind) =>
-      agents[0].run(({ events }, kind) => events.filter((one) => one[kind]).length, kind);
-    const pass = async (kind, more) => {
-      const goal = (await count(kind)) + more;
-      await vi.waitFor(async () => expect(await count(kind)).toBeGreaterThan(goal), {
-        timeout: 40_000,
-      });
+    const links = canCut ? await Promise.all(agents.map(() => LatencyProxy.start(place.url))) : [];
+    onTestFinished(() => links.forEach((link) => link.stop()));
+    const placeOf = (id) => ({ ...place, url: links[id]?.url ?? place.url });
+    await Promise.all(agents.map((agent, id) => agent.run(act, placeOf(id), folder, id)));
+    const until = (check) => vi.waitFor(check, { timeout: 40_000 });
+    const pass = async (kind, more, agent = agents[0]) => {
+      const count = () =>
+        agent.run(({ events }, kind) => events.filter((one) => one[kind]).length, kind);
+      const goal = (await count()) + more;
+      await until(async () => expect(await count()).toBeGreaterThan(goal));
     };
+    const pauseChanges = (isPaused) =>
+      Promise.all(agents.map((agent) => agent.run((own, is) => (own.isPaused = is), isPaused)));
     await pass('invalidatedAt', 15);
+    if (canCut) {
+      // A process that makes changes, and one that only calls, miss the changes of the third.
+      const cut = [links[0], links[2]];
+      for (const link of cut) link.cut();
+      await pass('invalidatedAt', 10, agents[1]);
+      // A later change of the same key would hide an invalidation that was lost.
+      await pauseChanges(true);
+      for (const link of cut) link.heal();
+      const end = Date.now() + 1.5 * MEMORY_LAG;
+      const lastStart = ({ events }) => events.findLast(({ start }) => start).start;
+      await until(async () => expect(await agents[2].run(lastStart)).toBeGreaterThan(end));
+      await pauseChanges(false);
+      // Connections that break under load, and are replaced at once.
+      for (const link of links) {
+        link.cut();
+        link.heal();
+        await pass('invalidatedAt', 2);
+      }
+    }
     await agents.pop().kill();
     await pass('invalidatedAt', 5);
     server?.().signal('SIGSTOP');
@@ -82,7 +113,7 @@ export function trackedHistory({ newPlace, server }) {
     const stop = (context) => ((context.isOver = true), context.events);
     const events = (await Promise.all(agents.map((agent) => agent.run(stop)))).flat();
     const stored = events.filter(({ inMemory }) => !inMemory);
-    expect([staleAnswers(stored, 0), staleAnswers(events, 1000)]).toEqual([[], []]);
+    expect([staleAnswers(stored, 0), staleAnswers(events, MEMORY_LAG)]).toEqual([[], []]);
     expect(await agents[0].run(({ hits }) => hits())).toBeGreaterThan(10);
   });
 }
