@@ -3,7 +3,7 @@ import { createStore, LateError, ServerDriver, storeSettings } from './library.j
 import { Random } from './random.js';
 
 export const DEADLINE = 1000;
-export const LEASE = 3000;
+export const LEASE = 1200;
 /** The longest that a flaky link holds up a request or a reply. */
 export const MAX_DELAY = 1500;
 /** A cluster's shards are spread over this many nodes, which can be cut off one by one. */

@@ -18,6 +18,8 @@ class SourceError extends Error {
 
 export class Process {
   isDead = false;
+  /** `{ fn, until }`: the next run of that function, once it has read all, lasts until that time. */
+  hold;
   #memoized = new Map();
   #randoms = new Map();
   /** The outermost synchronous call under way. */
@@ -116,16 +118,18 @@ export class Process {
 
   async #run(fn, key) {
     const { run, pause, fails } = this.#begin(fn, key);
-    const wait = async () => {
-      const delay = pause();
-      if (delay) await this.world.clock.sleep(delay);
+    const { clock } = this.world;
+    const heldUntil = this.hold?.fn === fn ? this.hold.until : 0;
+    if (heldUntil) this.hold = undefined;
+    const wait = async (delay) => {
+      if (delay) await clock.sleep(delay);
       if (this.isDead) await NEVER;
     };
     for (const read of fn.reads) {
-      await wait();
+      await wait(pause());
       this.#use(run, await this.#readIn(run, read));
     }
-    await wait();
+    await wait(Math.max(pause(), heldUntil - clock.now));
     return this.#finish(run, fails);
   }
 

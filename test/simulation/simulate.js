@@ -97,6 +97,7 @@ class World {
     switch (type) {
       case 'call':
       case 'peek':
+        if (step.hold) this.#process(step.process).hold = step.hold;
         return this.#process(step.process).read(type, fn, key);
       case 'kill':
         return this.#process(step.process).kill();

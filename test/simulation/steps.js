@@ -53,10 +53,10 @@ class Script {
 
     maybe(0.5, 'call', random.pick([reader, writer]));
     const faultAt = steps.length;
-    const hasFault = isOneRace || (hasFaults && random.chance(0.8));
+    const hasFault = hasFaults && random.chance(0.8);
     if (hasFault) this.add('fault', reader);
     if (hasFault) maybeWait();
-    this.add('call', reader);
+    const first = this.add('call', reader);
     maybe(0.3, 'call', { ...reader, fn: target, key: 1 });
     if (random.chance(0.3)) maybeWait();
     const hasTags = target.isTracked && target.tagging !== 'none';
@@ -67,11 +67,13 @@ class Script {
     maybe(0.5, 'call', { ...reader, fn: target, key: 1 });
     maybe(0.5, 'call', reader);
     if (hasFault) {
-      const last = random.chance(0.6) ? steps.at(-1) : random.pick(steps.slice(faultAt));
-      steps[faultAt].duration = last.time - steps[faultAt].time + random.int(1, 300);
+      const healAfter = random.chance(0.6) ? steps.at(-1) : random.pick(steps.slice(faultAt));
+      steps[faultAt].duration = healAfter.time - steps[faultAt].time + random.int(1, 300);
     }
     maybeWait();
-    this.add('call', reader);
+    const last = this.add('call', reader);
+    if (random.chance(0.4))
+      first.hold = { fn: random.pick([fn, fn, target]), until: last.time + random.int(1, 600) };
   }
 
   /** @param given The step's process, function and key, where they are not left to chance. */
@@ -88,6 +90,7 @@ class Script {
     if (type === 'burst') this.#unrelated += step.count;
     const isTooMuch = this.#unrelated > MAX_UNRELATED && !this.setting.hasFaults;
     if (type !== 'start' && !(type === 'burst' && isTooMuch)) this.steps.push(step);
+    return step;
   }
 
   #someFunction() {
