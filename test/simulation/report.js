@@ -27,14 +27,22 @@ export async function judge(plan) {
   return { history, problems };
 }
 
-/** Takes steps out of a plan for as long as it still breaks the rule. */
+/** Takes steps and functions out of a plan for as long as it still breaks the rule. */
 export async function shrink(plan, rule) {
+  const attempt = async (parts) => {
+    if ((await judge({ ...plan, ...parts })).problems.has(rule)) plan = { ...plan, ...parts };
+  };
+  const uses = (step, fn) => step.fn === fn && !/invalidate|fault|kill|burst|lose/.test(step.type);
   for (let size = 16; size >= 1; size /= 2) {
     for (let end = plan.steps.length; end > 0; end -= size) {
       const from = Math.max(0, end - size);
-      const smaller = { ...plan, steps: plan.steps.toSpliced(from, end - from) };
-      if ((await judge(smaller)).problems.has(rule)) plan = smaller;
+      await attempt({ steps: plan.steps.toSpliced(from, end - from) });
     }
+  }
+  for (const fn of plan.functions.toReversed()) {
+    if (plan.functions.some(({ reads }) => reads.some((read) => read.fn === fn))) continue;
+    const functions = plan.functions.filter((other) => other !== fn);
+    await attempt({ functions, steps: plan.steps.filter((step) => !uses(step, fn)) });
   }
   return plan;
 }

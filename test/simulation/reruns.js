@@ -25,7 +25,7 @@ function brokenRule(run, earlier, history, { scenario }) {
     const allowed = fn.isSync ? reasonsToRerun(run, earlier[0], history) : 0;
     return earlier.length > allowed && 'without a reason';
   }
-  // Two rounds of calls on healthy links have come before the last.
+  // Earlier rounds of calls on healthy links have filled every cache.
   const mayLapse = fn.closure.some(({ options }) => options.ttl || options.maxSize);
   const mayHaveIdled = fn.isSync && reasonsToRerun(run, earlier.at(-1), history) > 0;
   const isLast = run.start.order > history.lastRound?.order;

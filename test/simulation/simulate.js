@@ -53,7 +53,9 @@ class World {
     if (!plan.blocks) this.#process('Z');
     await this.#callEverything();
     if (plan.isOneRace) return;
-    if (plan.hasFaults || plan.scenario === 'busy') await this.#callEverything();
+    // After an outage, one round closes the breakers, and the next ends the failure of each log.
+    const extraRounds = plan.hasFaults ? 2 : plan.scenario === 'busy' ? 1 : 0;
+    for (let round = 0; round < extraRounds; round++) await this.#callEverything();
     history.lastRound = history.note(undefined, 'the last round of calls');
     await this.#callEverything();
     await clock.run(plan.finalIdle);
