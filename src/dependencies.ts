@@ -58,9 +58,7 @@ export interface StoreLog {
   readonly isChanging: boolean;
   /** Gives a poll that has not been sent yet, or on an embedded database one that has just ended. */
   poll(): Poll;
-  /** True if the last poll is `POLL_INTERVAL` older than `time`. */
-  isDue(time: number): boolean;
-  /** Gives the last poll, or a new one if that is due. */
+  /** Gives the last poll, or a new one if that is `POLL_INTERVAL` older than `time`. */
   pollIfDue(time: number): Poll;
   /** Keeps a timer polling for a while, for callers that cannot wait for a server. */
   keepPolling(time: number): void;

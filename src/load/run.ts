@@ -247,8 +247,9 @@ export class Run<
     this.waiters?.reject(error);
   }
 
-  /** Gives `error` to the callers of `refresh`, and ends the run unless others have joined it. */
+  /** Gives a store's error to the callers of `refresh`. Plain calls that have joined still get the result. */
   rejectRefreshers(error: unknown): void {
+    if (this.done) return;
     const isHeard = this.waiters?.rejectRefreshers(error);
     if (this.hasCallers) return;
     if (isHeard) this.end();

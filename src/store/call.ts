@@ -254,7 +254,7 @@ function* complete(cache: StoredCache, run: StoredRun, promise: unknown): Steps<
     if (run.isJoinable) yield* write(cache, run, value, true);
     run.deliver(value, copy);
   } catch (error) {
-    // A callback of the user's has thrown, or the store has failed a `refresh`.
+    // A callback of the user's has thrown.
     if (!run.done) run.reject(error);
   }
 }
@@ -296,8 +296,7 @@ function* fence(cache: StoredCache, run: StoredRun): Steps<boolean> {
     yield* wait(run.reservation.fence(() => cache.tracking?.catchUp()));
     if (!run.done) run.reservation.claimMeanwhile();
   } catch (error) {
-    // Plain calls that have joined still get a result, which is not stored.
-    if (!run.done) run.rejectRefreshers(error);
+    run.rejectRefreshers(error);
   }
   return false;
 }
@@ -343,7 +342,12 @@ function* write(
     const remove = (isOutdated: boolean): unknown => isOutdated || client.entries.delete(key, now);
     const replace = (): Maybe<unknown> =>
       entry ? cache.write(key, entry) : after(client.log.isInvalidated(key, position), remove);
-    yield* wait(cache.invalidating(key, () => client.required(key, replace)));
+    try {
+      yield* wait(cache.invalidating(key, () => client.required(key, replace)));
+    } catch (error) {
+      if (!run.isAsync) throw error;
+      run.rejectRefreshers(error);
+    }
   } else if (entry) {
     const replace = (): Maybe<true> =>
       after(client.discardIfForeign(key), () => cache.write(key, entry));

@@ -80,15 +80,12 @@ export class LogFollower implements StoreLog {
     return poll;
   }
 
-  isDue(time: number): boolean {
+  pollIfDue(time: number): Poll {
     const { lastPoll } = this;
     // To try an embedded database again costs little, and the user's transaction may have ended.
     const mayHaveRecovered = this.failure !== undefined && !this.store.driver.isRemote;
-    return !lastPoll || time - lastPoll.sentAt >= POLL_INTERVAL || mayHaveRecovered;
-  }
-
-  pollIfDue(time: number): Poll {
-    return this.isDue(time) ? this.poll() : (this.lastPoll as Poll);
+    const isRecent = lastPoll && time - lastPoll.sentAt < POLL_INTERVAL && !mayHaveRecovered;
+    return isRecent ? lastPoll : this.poll();
   }
 
   keepPolling(time: number): void {

@@ -50,7 +50,10 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     const { sharing } = this.recorder;
     const { isAsync, options } = this.definition;
     if (!sharing) return undefined;
-    const logs = run ? (run as Recording).joins.logs() : this.hasTags ? [sharing.logs.tags] : [];
+    const { tags } = sharing.logs;
+    // Before the first poll, a tag that the run adds would have no position at all.
+    const needsTags = this.hasTags || tags.position === undefined;
+    const logs = run ? (run as Recording).joins.logs() : needsTags ? [tags] : [];
     const polls = logs.map((log) => sharing.pollIfDue(log));
     // With these options, a call that starts later might not be the same call.
     const canWait = isAsync && call.tokens && !options.context && !options.key && !call.place;

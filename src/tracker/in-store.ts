@@ -2,6 +2,7 @@ import {
   check,
   checkWithoutAsking,
   dependencyOn,
+  POLL_INTERVAL,
   untilEnded,
   type Dependency,
   type Poll,
@@ -108,7 +109,7 @@ export class StoreTracking extends TrackedFunction {
     }
     if (run) addPolls(polls, run.joins.logs());
     // Only a reader depends on the entry's own key. But one may join later, so the position must not get old.
-    if (this.hasReader || log.isDue(time)) addPolls(polls, [log]);
+    if (this.hasReader || time - log.polledAt >= POLL_INTERVAL) addPolls(polls, [log]);
     return { time, revision, own, polls, clockTime: this.definition.config.clock.now() };
   }
 

@@ -150,6 +150,23 @@ export function network({ way, server, quiet }) {
       expect([await f(1), fn.mock.calls.length, f.errors]).toEqual(['first', 1, []]);
     });
 
+    it('answers a call that has joined its refresh, though the write fails', async () => {
+      proxy.latency = 0;
+      const [started, result] = [deferred(), deferred()];
+      const f = wrap(open(), async () => (started.resolve(), result.promise));
+      const refreshed = outcome(f.cache.refresh(1));
+      await started.promise;
+      const joined = outcome(f(1));
+      await quiet();
+      const held = proxy.hold('requests');
+      result.resolve('first');
+      await held;
+      proxy.cut();
+      expect(await refreshed).toMatchObject(['rejected', { code: 'STORE' }]);
+      expect(await joined).toBe('first');
+      proxy.heal();
+    });
+
     it('fails its caller at once when its cache is closed, and leaves no lease', async () => {
       const { f, answers } = await writing({}, [1]);
       const closed = f.cache.close();

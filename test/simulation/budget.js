@@ -66,8 +66,11 @@ const logsOf = (...functions) =>
 const costOf = (fn) => (fn.isStored ? 3 : 0) + 2 * logsOf(fn);
 
 function leaseWaitOf(call, waits, lastTime) {
-  if (!waits.some(({ name }) => name === call.fn.name)) return 0;
-  return EARLY_TRIES + durationOf(call, lastTime) / POLL_INTERVAL;
+  const lastWait = waits.findLast(({ name }) => name === call.fn.name);
+  if (!lastWait) return 0;
+  // The wait goes on after a caller has left with a stale copy.
+  const left = call.fn.options.staleIfSlow ? lastWait.start.time - call.start.time : 0;
+  return EARLY_TRIES + Math.max(durationOf(call, lastTime), left) / POLL_INTERVAL;
 }
 
 /** Tells whether a time is during one of the items, or at most `margin` after. `total` is how long that holds. */

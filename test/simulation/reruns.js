@@ -34,7 +34,9 @@ function brokenRule(run, earlier, history, { scenario }) {
 
 /** A synchronous function cannot ask the server, so each gap in its process's polls costs a run. */
 function reasonsToRerun(run, first, history) {
-  const calls = history.calls.filter(({ process, fn }) => process === run.process && fn === run.fn);
+  const calls = history.calls.filter(
+    ({ process, fn, how }) => process === run.process && fn === run.fn && how === 'call',
+  );
   const wakeUps = calls
     .map(({ start }) => start)
     .filter(({ time }, i, all) => i === 0 || time - all[i - 1].time > WATCH_TIME);
