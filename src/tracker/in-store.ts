@@ -24,8 +24,8 @@ import type { Moment } from './store-reads.js';
 import { flatten, isSettled } from './summary.js';
 import { Flag, isForOneTenant, Trace, type Origin } from './trace.js';
 
-/** A log is polled beside each read until so many reads in a row have not needed it. */
-const READS_TO_FORGET = 8;
+/** A log is polled beside each read until so many rounds of reads have not needed it. */
+const ROUNDS_TO_FORGET = 8;
 
 /** One read of an entry, as it stood before the store was asked. */
 export interface Lookup extends Moment {
@@ -55,8 +55,10 @@ export class StoreTracking extends TrackedFunction {
   readonly log: StoreLog;
   private readonly origin: Origin;
   private version = '';
-  private reads = 0;
-  /** The logs of the functions that its entries have read, each with the last read that needed it. */
+  /** Reads that share their polls, as those of one tick on a server do, are one round. */
+  private round = 0;
+  private pollOfRound: Poll | undefined;
+  /** The logs of the functions that its entries have read, each with the last round that needed it. */
   private readonly likelyLogs = new Map<StoreLog, number>();
 
   constructor(
@@ -102,9 +104,10 @@ export class StoreTracking extends TrackedFunction {
     const { time, revision } = sharing.now();
     const own = dependencyOn(log, key, this.version, log.position);
     const polls = [sharing.logs.tags.poll()];
-    this.reads++;
+    if (this.pollOfRound !== polls[0]) this.round++;
+    this.pollOfRound = polls[0];
     for (const [likely, neededAt] of likelyLogs) {
-      if (this.reads - neededAt > READS_TO_FORGET) likelyLogs.delete(likely);
+      if (this.round - neededAt > ROUNDS_TO_FORGET) likelyLogs.delete(likely);
       else polls.push(likely.poll());
     }
     if (run) addPolls(polls, run.joins.logs());
@@ -237,7 +240,7 @@ export class StoreTracking extends TrackedFunction {
 
   private noteNeeded(logs: readonly StoreLog[]): void {
     for (const log of logs)
-      if (log !== this.sharing.logs.tags) this.likelyLogs.set(log, this.reads);
+      if (log !== this.sharing.logs.tags) this.likelyLogs.set(log, this.round);
   }
 
   /** Tells the profiler, if there is one, the cause. */
