@@ -69,6 +69,8 @@ export interface StoreLog {
   recall(dependency: Dependency, until?: number): Validity;
   /** Asks the store about a dependency, so that `recall` knows the answer. It never fails. */
   ask(dependency: Dependency): Maybe<void>;
+  /** Raises `resetAt` to now. */
+  reset(): void;
   /** True if an entry that holds this position should be stored again with a later one. */
   isOld(position: number): boolean;
 }

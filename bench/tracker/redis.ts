@@ -8,7 +8,7 @@ import { createTracker } from 'memokit/tracker';
 import { seeded } from '../random.js';
 import { printTable } from '../table.js';
 
-const KEYS = 2000;
+const KEYS = 20_000;
 const ROUNDS = 7;
 const KINDS = ['no tracker', 'two tags', 'two tags, and read another function'] as const;
 const CLIENTS = ['node-redis', 'ioredis'];

@@ -3,6 +3,7 @@ import type { Traced } from '../cache/slots.js';
 import type { Poll } from '../dependencies.js';
 import type { Args, Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
+import type { Fn } from './definition.js';
 
 /** The method by which a tracker takes on a function. */
 export const TRACK: unique symbol = /* @__PURE__ */ Symbol.for('memokit.track');
@@ -29,6 +30,8 @@ export interface Tracking extends Tracked {
   during<T>(action: () => T): T;
   /** @param purpose A `Purpose`. */
   start(cache: TrackedCache, call: Call, purpose: number): TrackedRun;
+  /** Gives the function to call in place of the user's. It records in the run that `current` gives. */
+  recorded(current: () => TrackedRun | undefined): Fn;
   /** Gives a way to make a call again later, as it is now. */
   repeater(cache: TrackedCache, call: Call): () => unknown;
   /** Makes a call again once the tracker has heard from its server. */

@@ -46,9 +46,10 @@ export class MemoryBackend implements Backend {
   constructor(readonly definition: Definition) {
     const { config, options, storesAll } = definition;
     this.counts = this.engine = new Engine(config);
-    this.stack = new CallStack(this.engine);
+    const stack = (this.stack = new CallStack(this.engine));
     this.fn = this.engine.watched(
-      definition.tracking ? recorded(this.stack) : definition.instrumented,
+      definition.tracking?.recorded(() => (stack.objects[stack.depth - 1] as Run).tracked) ??
+        definition.instrumented,
     );
     this.hasFastMiss = storesAll && !options.abortable && !config.probe;
   }
@@ -279,11 +280,4 @@ export class MemoryBackend implements Backend {
 
 function needsCare(result: object): boolean {
   return isThenable(result) || isIterator(result) || !!readabilityCheck(result);
-}
-
-/** Calls the function as the tracked run that a lookup has just put on the stack. */
-function recorded(stack: CallStack): Fn {
-  return function (...args) {
-    return (stack.objects[stack.depth - 1] as Run).tracked?.invoke(this, args);
-  };
 }

@@ -159,7 +159,9 @@ export function* read(
     const isAnswer = !!found || use === 'peek';
     if (isAnswer && !isRetry && !reply?.holder && tracking.isTooEarlyForReader(lookup))
       return yield* read(cache, call, window, use, true);
-    const checked = found && tracking.check(lookup, found.record as string, -found.expiredFor);
+    const isKept = !!before || !(use instanceof Lease);
+    const checked =
+      found && tracking.check(lookup, found.record as string, -found.expiredFor, isKept);
     const verdict = checked instanceof Promise ? ((yield checked) as Verdict) : checked;
     if (found && verdict?.validity === 'valid') {
       found.trace = verdict.trace;

@@ -18,7 +18,7 @@ import type { Found } from '../load/backend.js';
 import type { Admission, Definition } from '../load/definition.js';
 import { after, attempt, type Maybe } from '../maybe.js';
 import { breakersFor, type Breakers } from './breaker.js';
-import { decode, encode, UnlistedType } from './codec.js';
+import { decode, encode, UnlistedType, verify } from './codec.js';
 import type { FunctionSettings } from './options.js';
 import { splitRecord, withRecord } from './record.js';
 import { Renewer } from './renewer.js';
@@ -230,7 +230,7 @@ export class StoreClient {
   withRecord(entry: Write, record: string, expiresAt = Infinity, lag = 0): Write | undefined {
     const now = this.now();
     const ttl = Math.min(entry.ttl, expiresAt - now - (this.isServerTimed ? lag : 0));
-    return ttl + entry.grace > 0 ? withRecord({ ...entry, now, ttl }, record) : undefined;
+    return ttl + entry.grace > 0 ? { ...entry, now, ttl, ...withRecord(entry, record) } : undefined;
   }
 
   /** Stores a tracked entry again with a record that has later positions. Nobody waits for it. */
@@ -245,6 +245,7 @@ export class StoreClient {
       const ttl = found.expiresAt - (this.isServerTimed ? (row.now as number) + lag : now);
       const conditions = { position, holder: undefined, overrides: false, renews: true };
       const facts = { promised: row.promised, weight, now, ttl, grace: config.grace };
+      verify(row);
       const entry = withRecord(splitRecord(row)[1], record);
       if (ttl > 0) return entries.write(key, { ...entry, ...conditions, ...facts });
     };
@@ -284,6 +285,7 @@ export class StoreClient {
     if (expiredFor >= window) return undefined;
     try {
       const { codec } = this.settings;
+      verify(row);
       const split = this.definition.tracked && splitRecord(row);
       const data = decode(split?.[1] ?? row, this.definition.keyer.types);
       const value = codec ? codec.decode(data) : data;

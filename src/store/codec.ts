@@ -9,6 +9,10 @@ import { isObject } from '../values.js';
 import { Survey, type HiddenProperty } from './storable.js';
 import load from './load-devalue.cjs';
 
+export type Text = Pick<Encoded, 'codec' | 'text'>;
+
+export const DAMAGED = 'it is damaged';
+
 const JSON_CODEC = 'json';
 const DEVALUE_CODEC = 'devalue6';
 const HIDDEN_CODEC = 'devalue6+hidden';
@@ -73,9 +77,13 @@ function sealed(codec: string, text: string): Encoded {
   return { codec, text, checksum: crc32(text) };
 }
 
-/** Throws if the text is damaged. It is parsed as data, and never evaluated. */
-export function decode({ codec, text, checksum }: Encoded, types?: TypeTable): unknown {
-  if (typeof text !== 'string' || crc32(text) !== checksum) throw new Error('it is damaged');
+/** Throws if the text does not match its checksum. */
+export function verify({ text, checksum }: Encoded): void {
+  if (typeof text !== 'string' || crc32(text) !== checksum) throw new Error(DAMAGED);
+}
+
+/** The text is parsed as data, and never evaluated. */
+export function decode({ codec, text }: Text, types?: TypeTable): unknown {
   if (codec === JSON_CODEC) return JSON.parse(text);
   if (codec !== DEVALUE_CODEC && codec !== HIDDEN_CODEC) {
     throw new Error('its codec is unknown to this release');

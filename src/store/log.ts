@@ -127,6 +127,10 @@ export class LogFollower implements StoreLog {
     );
   }
 
+  reset(): void {
+    this.resetAt = ++this.revision.count;
+  }
+
   isOld(position: number): boolean {
     const { recent } = this;
     // On a server, a position from before the recent changes costs each hit a second round trip.
@@ -211,10 +215,6 @@ export class LogFollower implements StoreLog {
     // A server may come back with an earlier state, and give the same positions to other changes.
     if (this.store.driver.isRemote && !failure !== !this.failure) this.reset();
     this.failure = failure;
-  }
-
-  private reset(): void {
-    this.resetAt = ++this.revision.count;
   }
 
   private isBeingChanged(dependency: Dependency): boolean {

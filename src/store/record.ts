@@ -1,21 +1,18 @@
 // An entry of a function that has a tracker begins with a line that records what it was computed from.
 import { crc32 } from 'node:zlib';
 import type { Encoded } from '../drivers/driver.js';
+import { DAMAGED, type Text } from './codec.js';
 
 const CODEC_PREFIX = 'tracked+';
 
-export function withRecord<T extends Encoded>(encoded: T, record: string): T {
-  const text = `${record}\n${encoded.text}`;
-  return { ...encoded, codec: CODEC_PREFIX + encoded.codec, text, checksum: crc32(text) };
+export function withRecord({ codec, text: value }: Text, record: string): Encoded {
+  const text = `${record}\n${value}`;
+  return { codec: CODEC_PREFIX + codec, text, checksum: crc32(text) };
 }
 
-/** Throws if the text is damaged. */
-export function splitRecord({ codec, text, checksum }: Encoded): [record: string, value: Encoded] {
-  if (!codec.startsWith(CODEC_PREFIX) || crc32(text) !== checksum) throw new Error('it is damaged');
+export function splitRecord({ codec, text }: Text): [record: string, value: Text] {
+  if (!codec.startsWith(CODEC_PREFIX)) throw new Error(DAMAGED);
   const end = text.indexOf('\n');
-  const value = text.slice(end + 1);
-  return [
-    text.slice(0, end),
-    { codec: codec.slice(CODEC_PREFIX.length), text: value, checksum: crc32(value) },
-  ];
+  const value = { codec: codec.slice(CODEC_PREFIX.length), text: text.slice(end + 1) };
+  return [text.slice(0, end), value];
 }

@@ -8,7 +8,21 @@ import { LogFollower } from './log.js';
 /** The function under whose name a store logs tags. */
 const TAGS = 'memokit/tracker';
 
-const digestOfTag = (tag: string): string => sha256(`t${prefixFor(tag, false, false)}`);
+/** The digests of so many tags are kept, since one takes a tenth of the time of a hit. */
+const DIGESTS_KEPT = 4096;
+/** A longer tag is not worth its memory. */
+const MAX_KEPT_LENGTH = 128;
+
+const tagDigests = new Map<string, string>();
+
+function digestOfTag(tag: string): string {
+  let digest = tagDigests.get(tag);
+  if (digest !== undefined) return digest;
+  digest = sha256(`t${prefixFor(tag, false, false)}`);
+  if (tagDigests.size === DIGESTS_KEPT) tagDigests.clear();
+  if (tag.length <= MAX_KEPT_LENGTH) tagDigests.set(tag, digest);
+  return digest;
+}
 
 /** A store's logs of invalidations, for one tracker. */
 export function sharedLogsOf(store: SharedStore): SharedLogs {
@@ -18,7 +32,11 @@ export function sharedLogsOf(store: SharedStore): SharedLogs {
     driver.table({ ...bareSpec(name), isLogOnly: true }).log;
   const tagTable = tableOf(TAGS);
   const tags = new LogFollower(TAGS, tagTable, store, revision, digestOfTag);
-  const logs = new Map<string, LogFollower>();
+  // A log goes with the last function and entry that use it.
+  const logs = new Map<string, WeakRef<LogFollower>>();
+  const unused = new FinalizationRegistry<string>((name) => {
+    if (!logs.get(name)?.deref()) logs.delete(name);
+  });
 
   function logTags(digests: string[]): Maybe<unknown> {
     const earlier = changes.size ? Promise.allSettled(changes) : undefined;
@@ -38,8 +56,12 @@ export function sharedLogsOf(store: SharedStore): SharedLogs {
     revision,
     tags,
     logOf(name) {
-      if (!logs.has(name)) logs.set(name, new LogFollower(name, tableOf(name), store, revision));
-      return logs.get(name) as LogFollower;
+      let log = logs.get(name)?.deref();
+      if (log) return log;
+      log = new LogFollower(name, tableOf(name), store, revision);
+      logs.set(name, new WeakRef(log));
+      unused.register(log, name);
+      return log;
     },
     invalidate(given) {
       const digests = [...new Set(given)].map(digestOfTag);

@@ -3,7 +3,8 @@ import { POLL_INTERVAL, untilEnded, type Poll } from '../dependencies.js';
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
 import { own, sameTokens, type Tokens } from '../keys/tokens.js';
-import type { Purpose } from '../load/backend.js';
+import { Purpose } from '../load/backend.js';
+import type { Fn } from '../load/definition.js';
 import type { TrackedCache, TrackedRun, Tracking } from '../load/tracking.js';
 import { unlessAborted } from '../load/waiters.js';
 import { RUN } from '../memoize/call-stack.js';
@@ -40,9 +41,22 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
   start(cache: TrackedCache, call: Call, purpose: Purpose): TrackedRun {
     const { sharing } = this.recorder;
     // The run may add a tag at any time, so the store's log must be known from its start.
-    sharing?.pollIfDue(sharing.logs.tags);
+    // A given value cannot be computed again, so an earlier invalidation should not count against it.
+    if (purpose === Purpose.Set && sharing && !sharing.logs.isRemote) sharing.logs.tags.poll();
+    else sharing?.pollIfDue(sharing.logs.tags);
     const trace = this.traceFor(cache, call.tokens);
     return new Recording(this, call, purpose, trace, trace);
+  }
+
+  /** As `Recording.invoke`, with one stack frame less at each level of a recursion. */
+  recorded(current: () => Recording): Fn {
+    const { context, sharing } = this.recorder;
+    const fn = this.definition.instrumented;
+    return function (...args) {
+      return sharing?.isInCall === false
+        ? current().invoke(this, args)
+        : context.run(current().begin(), fn, this, args);
+    };
   }
 
   /** A run that begins at an old position may be found invalid for no reason, so it is better begun a round trip later. */

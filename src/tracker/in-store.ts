@@ -7,7 +7,6 @@ import {
   type Dependency,
   type Poll,
   type StoreLog,
-  type Validity,
 } from '../dependencies.js';
 import type { Call } from '../keys/keyer.js';
 import type { Purpose } from '../load/backend.js';
@@ -16,7 +15,15 @@ import { after, type Maybe } from '../maybe.js';
 import type { Cause } from '../observers.js';
 import { TrackedFunction } from './function.js';
 import { newName } from './names.js';
-import { dependenciesIn, filesOf, merged, NO_KEY, recordOf, type StoredRecord } from './record.js';
+import {
+  dependenciesIn,
+  filesIn,
+  filesOf,
+  merged,
+  NO_KEY,
+  recordOf,
+  type StoredRecord,
+} from './record.js';
 import type { Recorder } from './recorder.js';
 import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
@@ -39,7 +46,7 @@ export interface Lookup extends Moment {
 
 /** Whether an entry may answer. A valid one may come with a record that has later positions. */
 export type Verdict =
-  | { readonly validity: 'valid'; readonly trace: Trace; readonly renewed: string | undefined }
+  | { readonly validity: 'valid'; readonly trace?: Trace; readonly renewed: string | undefined }
   | { readonly validity: 'invalid' }
   | { readonly validity: 'unknown'; readonly failure: unknown };
 
@@ -88,7 +95,9 @@ export class StoreTracking extends TrackedFunction {
 
   /** Entries that read another version of this function are misses from now on. */
   setVersion(version: string): void {
-    this.sharing.versions.set(this.log.name, (this.version = version));
+    const { versions } = this.sharing;
+    if ((versions.get(this.log.name) ?? version) !== version) this.log.reset();
+    versions.set(this.log.name, (this.version = version));
   }
 
   inFrame<T>(action: () => T): T {
@@ -121,52 +130,49 @@ export class StoreTracking extends TrackedFunction {
     return this.hasReader && !polls.some(hasFailed) && checkWithoutAsking([own]) !== 'valid';
   }
 
-  /** Judges an entry that has been read, once the polls of `lookup` have ended. */
-  check(lookup: Lookup, text: string, expiresIn: number): Maybe<Verdict> {
-    const { recorder, sharing } = this;
-    const { logs, versions } = sharing;
+  /**
+   * Judges an entry that has been read, once the polls of `lookup` have ended.
+   * @param isKept True if the entry may get readers later. Most hits have none, and need no trace.
+   */
+  check(lookup: Lookup, text: string, expiresIn: number, isKept: boolean): Maybe<Verdict> {
+    const { logs, versions } = this.sharing;
     const record = JSON.parse(text) as StoredRecord;
     // A function that is not defined yet may be of any version.
     const other = record.reads?.find(([name, version]) => versions.get(name) !== version);
     if (other) return this.invalid(() => ({ kind: 'function', name: other[0] }));
 
     const dependencies = dependenciesIn(record, logs.tags, logs.logOf);
-    const inner = new Trace(recorder, 0, undefined);
-    inner.dependOn(dependencies, lookup);
-    if (record.files) {
-      inner.files = record.files.map(([path, digest]) => ({ path, digest, signature: undefined }));
-      inner.flags |= Flag.HasFiles;
-    }
-    const needed = inner.shared?.logs ?? [];
+    const needed = record.reads?.map(([name]) => logs.logOf(name)) ?? [];
+    if (record.tags) needed.push(logs.tags);
     this.noteNeeded(needed);
     const { polls } = lookup;
     addPolls(polls, needed);
 
-    const judge = (): Maybe<Verdict> => {
+    return after(untilEnded(polls), () => {
       const failed = polls.find((poll) => hasFailed(poll) && needed.includes(poll.log));
       if (failed) return { validity: 'unknown', failure: failed.log.failure };
       const isOld = dependencies.some(({ log, position }) => log.isOld(position as number));
-      return after(check(dependencies), (validity) => conclude(validity, isOld));
-    };
-    const conclude = (validity: Validity, isOld: boolean): Verdict => {
-      if (validity === 'unknown')
-        return { validity, failure: needed.find(({ failure }) => failure)?.failure };
-      const trace = this.traceOfEntry(lookup.own, lookup);
-      trace.expireBy(lookup.clockTime + expiresIn, this.definition.config.clock);
-      trace.addRead(recorder.finish(inner));
-      recorder.finish(trace);
-      if (
-        validity === 'invalid' ||
-        (inner.files && !recorder.hasSameFiles(trace, recorder.visit()))
-      )
-        return this.invalid(() => recorder.causes?.of(inner));
-      return {
-        validity,
-        trace,
-        renewed: isOld ? recordOf(dependencies, inner.files ?? []) : undefined,
-      };
-    };
-    return after(untilEnded(polls), judge);
+      return after(check(dependencies), (validity): Verdict => {
+        if (validity === 'unknown')
+          return { validity, failure: needed.find(({ failure }) => failure)?.failure };
+        const files = filesIn(record);
+        const renewed = isOld ? recordOf(dependencies, files ?? []) : undefined;
+        if (validity === 'valid' && !files && !isKept && !this.hasReader)
+          return { validity, trace: undefined, renewed };
+
+        const { recorder } = this;
+        const inner = new Trace(recorder, 0, undefined);
+        inner.dependOn(dependencies, lookup);
+        if ((inner.files = files)) inner.flags |= Flag.HasFiles;
+        const trace = this.traceOfEntry(lookup.own, lookup);
+        trace.expireBy(lookup.clockTime + expiresIn, this.definition.config.clock);
+        trace.addRead(recorder.finish(inner));
+        recorder.finish(trace);
+        return validity === 'valid' && (!files || recorder.hasSameFiles(trace, recorder.visit()))
+          ? { validity, trace, renewed }
+          : this.invalid(() => recorder.causes?.of(inner));
+      });
+    });
   }
 
   /** What a lookup that has found no entry has read. */
@@ -186,6 +192,10 @@ export class StoreTracking extends TrackedFunction {
     const exposed = this.traceOfEntry(own, this.sharing.now());
     trace.flags |= this.flags;
     trace.clock = this.definition.config.clock;
+    // A reader may stop waiting before the function has begun.
+    const { tags } = this.sharing.logs;
+    const fixed = this.fixedTags.map((tag) => dependencyOn(tags, tag, undefined, tags.position));
+    exposed.dependOn(fixed, this.sharing.now());
     exposed.addRead(trace);
     return new Recording(this, call, purpose, trace, exposed);
   }

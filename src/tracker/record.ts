@@ -109,3 +109,7 @@ export function dependenciesIn(
   }
   return all;
 }
+
+export function filesIn({ files }: StoredRecord): FileRead[] | undefined {
+  return files?.map(([path, digest]) => ({ path, digest, signature: undefined }));
+}

@@ -7,6 +7,7 @@ import { after } from '../maybe.js';
 import type { Frame } from './context.js';
 import type { TrackedFunction } from './function.js';
 import { Joins } from './joins.js';
+import type { Moment } from './store-reads.js';
 import { Flag, isForOneTenant, type Trace } from './trace.js';
 
 /** Records what one run reads, and decides whether its result may be stored. */
@@ -14,8 +15,9 @@ export class Recording implements TrackedRun {
   private readonly frame: Frame;
   /** The frames of the callers, which depend on any stale copy that they get. */
   private callers: Frame[] | undefined;
-  /** True from the function's start until the tags of its result are known. */
-  private lacksTags = false;
+  /** True until its tags are known: before the function starts, and until its result if they depend on that. */
+  private lacksTags = true;
+  private hasBegun = false;
   private joinsMade: Joins | undefined;
 
   /**
@@ -42,19 +44,28 @@ export class Recording implements TrackedRun {
   }
 
   invoke(self: unknown, args: Args): unknown {
-    const { recorded, frame, exposed } = this;
-    const { recorder, definition } = recorded;
+    const { recorder, definition } = this.recorded;
+    const frame = this.begin();
     const { sharing, context } = recorder;
+    const fn = definition.instrumented;
+    if (!sharing || sharing.isInCall) return context.run(frame, fn, self, args as unknown[]);
+    const { time } = frame.start as Moment;
+    return sharing.during(time, () => context.run(frame, fn, self, args as unknown[]));
+  }
+
+  /** Gives the frame in which to call the function. */
+  begin(): Frame {
+    const { recorded, frame, exposed } = this;
+    const { recorder } = recorded;
     if (exposed !== this.trace) {
       // A stored function may have waited for its lease, and has read nothing yet.
       recorder.markStart(frame);
       for (const own of exposed.shared?.dependencies ?? []) own.position = own.log.position;
     }
     for (const tag of recorded.fixedTags) recorder.addTag(frame, tag);
+    this.hasBegun = true;
     this.lacksTags = recorded.hasLateTags;
-    const fn = definition.instrumented;
-    if (!sharing || !frame.start) return context.run(frame, fn, self, args as unknown[]);
-    return sharing.during(frame.start.time, () => context.run(frame, fn, self, args as unknown[]));
+    return frame;
   }
 
   isCurrent(): boolean {
@@ -90,6 +101,7 @@ export class Recording implements TrackedRun {
 
   answerWith(found: Traced | undefined, isFinal: boolean): void {
     const frames = isFinal ? [this.frame] : (this.callers ?? []);
+    if (found && isFinal && !this.hasBegun) this.lacksTags = false;
     if (found) for (const frame of frames) this.recorded.recorder.addRead(frame, found as Trace);
   }
 

@@ -25,6 +25,10 @@ export class Sharing {
 
   constructor(readonly logs: SharedLogs) {}
 
+  get isInCall(): boolean {
+    return this.calledAt !== undefined;
+  }
+
   now(): Moment {
     return { time: this.calledAt ?? performance.now(), revision: this.logs.revision.count };
   }
