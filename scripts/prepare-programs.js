@@ -11,6 +11,6 @@ async function run(cwd, ...args) {
 await Promise.all([
   run('.', 'scripts/sqlite.js'),
   run('.', 'scripts/build.js', '--if-stale'),
-  process.argv.includes('--tools') && run('tools', 'build.js'),
+  process.argv.includes('--tools') && run('tools', 'build.js', '--if-stale'),
   build({ entryPoints: ['demo/*.ts', 'examples/*.ts'], outdir: 'build', target: 'es2022' }),
 ]);

@@ -24,3 +24,5 @@ export function isIterator(value: unknown): boolean {
 export function tagOf(value: unknown): unknown {
   return isObject(value) ? (value as Record<symbol, unknown>)[Symbol.toStringTag] : undefined;
 }
+
+export type Fn = (this: unknown, ...args: unknown[]) => unknown;

@@ -1,8 +1,9 @@
 import { errorIn } from '../errors.js';
-import { Definition, type Fn } from '../load/definition.js';
+import { Definition } from '../load/definition.js';
 import type { ServerStore, Store } from '../memoize/store-types.js';
 import type { AnyClasses } from '../memoize/option-types.js';
 import type { ArgsOf } from '../memoize/signatures.js';
+import type { Fn } from '../values.js';
 import { keepAnnotations } from './annotations.js';
 import { Member, register } from './member.js';
 import { replacementFor } from './replacement.js';

@@ -1,11 +1,10 @@
 /* eslint-disable prefer-rest-params -- `arguments` gives the count without making an array. */
 import { State } from '../cache/slots.js';
 import { errorIn } from '../errors.js';
-import type { Fn } from '../load/definition.js';
 import { NO_ARGS, type Cell } from '../memoize/cell.js';
 import { copyNameAndLength } from '../memoize/memoize.js';
 import { MemoryBackend } from '../memoize/memory-backend.js';
-import { isObject } from '../values.js';
+import { isObject, type Fn } from '../values.js';
 import type { Member } from './member.js';
 
 /** The function that takes the place of a method or getter. It answers the simplest hits itself. */

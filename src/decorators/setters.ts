@@ -1,5 +1,5 @@
 import { errorIn } from '../errors.js';
-import type { Fn } from '../load/definition.js';
+import type { Fn } from '../values.js';
 import { keepAnnotations } from './annotations.js';
 import { chainOf, membersOf, type Member } from './member.js';
 

@@ -2,12 +2,10 @@ import { Config } from '../cache/config.js';
 import { errorIn, MemokitError } from '../errors.js';
 import { Keyer, type Args } from '../keys/keyer.js';
 import { checkOptions, invalid, millisecondsIn, syncAnswer } from '../options.js';
-import { isAsync, tagOf } from '../values.js';
+import { isAsync, tagOf, type Fn } from '../values.js';
 import { checkCombinations, RULES, type Options } from './options.js';
 import { READ_ONCE, Results } from './results.js';
 import { TRACK, type Tracked, type Tracking } from './tracking.js';
-
-export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
 type Tracker = { [TRACK](definition: Definition): Tracked };
 

@@ -3,7 +3,7 @@ import type { Traced } from '../cache/slots.js';
 import type { Poll } from '../dependencies.js';
 import type { Args, Call } from '../keys/keyer.js';
 import type { Tokens } from '../keys/tokens.js';
-import type { Fn } from './definition.js';
+import type { Fn } from '../values.js';
 
 /** The method by which a tracker takes on a function. */
 export const TRACK: unique symbol = /* @__PURE__ */ Symbol.for('memokit.track');

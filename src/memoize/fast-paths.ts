@@ -5,7 +5,7 @@ import { State } from '../cache/slots.js';
 import { Guesser } from '../keys/guesser.js';
 import { isInt31 } from '../keys/hash.js';
 import { directCall, type Args, type Call } from '../keys/keyer.js';
-import type { Fn } from '../load/definition.js';
+import type { Fn } from '../values.js';
 import { RUN } from './call-stack.js';
 import type { MemoryBackend } from './memory-backend.js';
 

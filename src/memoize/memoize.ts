@@ -1,5 +1,6 @@
-import { Definition, type Fn } from '../load/definition.js';
+import { Definition } from '../load/definition.js';
 import { announce, type Announced } from '../observers.js';
+import type { Fn } from '../values.js';
 import { attach } from './external.js';
 import { wrapperFor } from './fast-paths.js';
 import { createHandle } from './handle.js';

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { ENGINE_RULES } from '../cache/config.js';
 import { sha256 } from '../drivers/driver.js';
 import { errorIn } from '../errors.js';
-import type { Definition, Fn } from '../load/definition.js';
+import type { Definition } from '../load/definition.js';
 import {
   aDuration,
   aSyncFunction,
@@ -12,6 +12,7 @@ import {
   invalid,
   type Duration,
 } from '../options.js';
+import type { Fn } from '../values.js';
 import { onlyForwards } from './forwarding.js';
 
 export interface Codec {

@@ -1,7 +1,7 @@
 // Which run is under way. One `AsyncLocalStorage` serves all trackers, since each one in use makes
 // every promise slower. Without it, only the synchronous part of a run is known.
+import type { Fn } from '../values.js';
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import type { Fn } from '../load/definition.js';
 import type { Visit } from './files.js';
 import { nodeModule } from './runtime.js';
 import type { Moment } from './store-reads.js';

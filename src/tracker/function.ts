@@ -1,8 +1,9 @@
 import { errorIn } from '../errors.js';
 import type { Call } from '../keys/keyer.js';
-import type { Definition, Fn } from '../load/definition.js';
+import type { Definition } from '../load/definition.js';
 import type { Tracked } from '../load/tracking.js';
 import { aSyncFunction, invalid } from '../options.js';
+import type { Fn } from '../values.js';
 import { Causes } from './causes.js';
 import type { Recorder } from './recorder.js';
 import { Flag, Trace } from './trace.js';

@@ -1,7 +1,7 @@
 import type { Clock } from '../cache/time.js';
 import { dependencyOn, type SharedLogs } from '../dependencies.js';
-import type { Fn } from '../load/definition.js';
 import { after } from '../maybe.js';
+import type { Fn } from '../values.js';
 import type { Causes } from './causes.js';
 import { Context, Frame } from './context.js';
 import { Files, Visit } from './files.js';

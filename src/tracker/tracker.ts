@@ -1,6 +1,6 @@
 import { SHARE, type SharedLogs } from '../dependencies.js';
 import { errorIn } from '../errors.js';
-import type { Definition, Fn } from '../load/definition.js';
+import type { Definition } from '../load/definition.js';
 import { TRACK, type Tracked } from '../load/tracking.js';
 import { after } from '../maybe.js';
 import type { AnyTracker, ServerStore, Store } from '../memoize/store-types.js';
@@ -12,7 +12,7 @@ import {
   type Duration,
   type Rules,
 } from '../options.js';
-import { isObject } from '../values.js';
+import { isObject, type Fn } from '../values.js';
 import { Frame } from './context.js';
 import { explain, type Explanation } from './explain.js';
 import { areTags } from './function.js';

@@ -4,6 +4,7 @@ import { CacheMap, memoize } from '../../src/index.js';
 import { assertWhole } from '../support/invariants.js';
 import { Model } from '../support/model.js';
 import { POLICIES } from '../support/policies.js';
+import { IS_ALL } from '../support/programs.js';
 import { fakeClock, settle, upTo } from '../support/tools.js';
 
 const instances = [new (class A {})(), new (class B {})()];
@@ -79,8 +80,8 @@ const withBurst = (actions) =>
       ...after.slice(0, 20),
     ]);
 const SIZES = [
-  ['on a few keys', (actions) => actions, 120],
-  ['through a burst', withBurst, 40],
+  ['on a few keys', (actions) => actions, IS_ALL ? 120 : 60],
+  ['through a burst', withBurst, IS_ALL ? 40 : 20],
 ];
 const COMMON = [
   ['call', 24],

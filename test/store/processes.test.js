@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, it, vi } from 'vitest';
 import { RUNTIMES, startAgent } from '../support/processes.js';
+import { IS_ALL } from '../support/programs.js';
 import { closing, Database, memoize, sqlite, temporaryFile } from './built.js';
 import { sharing } from './sharing.js';
 
@@ -80,7 +81,7 @@ describe.each(RUNTIMES)('on %s', (runtime, binary) => {
     expect(outcome).toEqual(['stored', 'new', [expect.stringMatching(/readonly/)]]);
   });
 
-  const kills = runtime === 'this Node' ? 50 : 5;
+  const kills = runtime === 'this Node' && IS_ALL ? 50 : 5;
   it(
     `the file is sound after each of ${kills} kills while writing`,
     { timeout: 180_000 },

@@ -47,6 +47,37 @@ export function trackedFreshness(setting) {
     );
   });
 
+  it('gives the fixed tags of a run to a reader that stopped waiting for its lease', async () => {
+    const [one, other] = [member(), member()];
+    const end = gate();
+    const define = ({ stored }) =>
+      stored('price', async () => (await end.wait(), world.row), {
+        tags: ['prices'],
+        abortable: true,
+      });
+    const [price, elsewhere] = [define(one), define(other)()];
+    await end.reached;
+    const controller = new AbortController();
+    const page = one.local('page', () => price(controller.signal).catch(() => 'no price'));
+    const early = page();
+    await pass(20, 5);
+    controller.abort();
+    expect(await early).toBe('no price');
+    end.open();
+    await elsewhere;
+    await one.tracker.invalidate('prices');
+    expect(page.cache.has()).toBe(false);
+  });
+
+  it('drops from a memory tier what was built on a version that has been replaced', async () => {
+    const { stored, tiered } = member();
+    let helper = stored('helper', async () => 'old');
+    const page = tiered('page', async () => `<${await helper()}>`);
+    expect([await page(), await page(), await page()]).toEqual(Array(3).fill('<old>'));
+    helper = stored('helper', async () => 'new', { version: 2 });
+    expect(await page()).toBe('<new>');
+  });
+
   describe.each([
     ['a stored page', 'stored', 'stored'],
     ['a page in memory', 'local', 'stored'],

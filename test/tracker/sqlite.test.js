@@ -51,6 +51,17 @@ it('runs no more statements for a join when 200 other functions are defined', as
   expect(await costOfJoin(2)).toBeLessThan(2 * alone);
 });
 
+it('keeps a value given to set after an invalidation that this process had not yet seen', () => {
+  const file = temporaryFile();
+  const [tracker, other] = [0, 1].map(() => createTracker({ store: closing(sqlite(file)) }));
+  const f = memoize(() => 'computed', { tracker, tags: ['t'] });
+  f(0);
+  other.invalidate('t');
+  f.cache.set([1], 'given');
+  tracker.invalidate('unrelated');
+  expect([f(1), f.cache.has(0)]).toEqual(['given', false]);
+});
+
 it("stays synchronous, and uses no entry inside the user's transaction", () => {
   const database = closing(new Database(':memory:'));
   const store = sqlite(database);

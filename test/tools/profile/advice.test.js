@@ -3,6 +3,7 @@ import { Model } from '../../../tools/dist/tools/src/profile/analyse/model.js';
 import { Sampler } from '../../../tools/dist/tools/src/profile/analyse/sampler.js';
 import { isTrivial } from '../../../tools/dist/tools/src/profile/record/trivial.js';
 import { adaptive, lru, memoize } from '../../../src/index.js';
+import { IS_ALL } from '../../support/programs.js';
 import { profile } from './app.js';
 
 it('gives each kind of advice where it applies', () => {
@@ -123,7 +124,7 @@ it('predicts what real caches of each size get', () => {
 });
 
 it('stays within 2 points on samples, in a fixed space', () => {
-  const list = [...keys(2_000_000, 200_000)];
+  const list = [...keys(IS_ALL ? 2_000_000 : 500_000, 200_000)];
   const sampler = new Sampler({ left: 2 ** 18 });
   for (const key of list) sampler.add(0, key, 1, 0);
   expect(sampler.level).toBeGreaterThan(0);
