@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { concurrentHitsOf } from '../../bench/hits/replay.js';
 import { synthetic } from '../../bench/hits/workloads.js';
+import { seeded } from '../../bench/random.js';
 import { adaptive, CacheMap, lru, memoize } from '../../src/index.js';
 
 const WORKLOADS = synthetic();
@@ -48,10 +48,16 @@ it.each([
   ['two runs that end out of order', 2],
   ['fifty', 50],
 ])('resists a loop with %s', async (_, inFlight) => {
-  const keys = Array.from({ length: 45_000 }, (_, i) => i % 1500);
-  expect((await concurrentHitsOf(adaptive, keys, 1000, inFlight)) / keys.length).toBeGreaterThan(
-    0.58,
-  );
+  const [random, ends] = [seeded(1), []];
+  const f = memoize(() => new Promise((end) => ends.push(end)), {
+    policy: adaptive,
+    maxSize: 1000,
+  });
+  for (let i = 0; i < 45_000; i++) {
+    f(i % 1500);
+    if (ends.length === inFlight) await ends.splice(Math.floor(random() * inFlight), 1)[0]();
+  }
+  expect(f.cache.info().hits / 45_000).toBeGreaterThan(0.58);
 });
 
 it('resists a loop in batches that end in reverse, and after deletes', async () => {
