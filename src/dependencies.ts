@@ -1,5 +1,6 @@
 // What a result has read from a store, and the one check of whether that still holds. A store logs
 // each invalidation at the next position of a log: one log for each function, and one for tags.
+import type { Tokens } from './keys/tokens.js';
 import { after, allOf, type Maybe } from './maybe.js';
 
 /** How old, in milliseconds, the last poll of a log may be before a call sends another. */
@@ -54,7 +55,7 @@ export interface StoreLog {
   readonly failure: unknown;
   /** Entries in memory from before this revision must not answer, since an invalidation may be missing from the log. */
   readonly resetAt: number;
-  /** True while this process is invalidating some key. */
+  /** True while this process is invalidating some key, or has yet to repeat that. */
   readonly isChanging: boolean;
   /** Gives a poll that has not been sent yet, or on an embedded database one that has just ended. */
   poll(): Poll;
@@ -67,8 +68,8 @@ export interface StoreLog {
    * @param until Counts only the changes up to this position.
    */
   recall(dependency: Dependency, until?: number): Validity;
-  /** Asks the store about a dependency, so that `recall` knows the answer. It never fails. */
-  ask(dependency: Dependency): Maybe<void>;
+  /** Asks the store about dependencies, until `recall` knows all of them or an invalid one. It never fails. */
+  ask(dependencies: readonly Dependency[]): Maybe<void>;
   /** Raises `resetAt` to now. */
   reset(): void;
   /** True if an entry that holds this position should be stored again with a later one. */
@@ -85,6 +86,8 @@ export interface SharedLogs {
   readonly tags: StoreLog;
   /** The log of a function. It does not connect. */
   readonly logOf: (name: string) => StoreLog;
+  /** A short digest of a value, or '' if no other process could know the value. */
+  readonly digestOf: (tokens: Tokens | undefined) => string;
   /** Logs the tags, after the changes of entries that have been asked for so far. It fails if the store does. */
   invalidate(tags: string[]): Maybe<unknown>;
 }
@@ -106,9 +109,9 @@ export function check(dependencies: readonly Dependency[]): Maybe<Validity> {
   const validity = checkWithoutAsking(dependencies);
   if (validity !== 'unknown') return validity;
   const unknown = dependencies.filter((one) => one.log.recall(one) === 'unknown');
-  return after(allOf(unknown.map((one) => one.log.ask(one))), () =>
-    checkWithoutAsking(dependencies),
-  );
+  const logs = [...new Set(unknown.map(({ log }) => log))];
+  const asked = logs.map((log) => log.ask(unknown.filter((one) => one.log === log)));
+  return after(allOf(asked), () => checkWithoutAsking(dependencies));
 }
 
 /** The first half of `check`, for a caller that cannot wait. */

@@ -5,6 +5,7 @@ export type MemokitErrorCode =
   | 'UNCACHEABLE'
   | 'ARGUMENTS_CHANGED'
   | 'TIMEOUT'
+  | 'CYCLE'
   | 'CLOSED'
   | 'STORE'
   | 'POLICY';

@@ -26,3 +26,8 @@ export function tagOf(value: unknown): unknown {
 }
 
 export type Fn = (this: unknown, ...args: unknown[]) => unknown;
+
+/** Lets go of a value. If it is a promise, its rejection is handled. */
+export function discard(value: unknown): void {
+  if (value instanceof Promise) value.catch(() => {});
+}

@@ -68,6 +68,9 @@ export class Member {
 
   /** Deletes one instance's entries, in all contexts and scopes, and keeps its statistics. */
   drop(self: object): void {
+    // The instance has changed already, and a database may do so only at the transaction's end.
+    const { tracking } = this.definition;
+    if (tracking?.isInTransaction) tracking.defer(() => this.drop(self));
     this.external?.drop(self);
     const own = this.attached.get(self);
     if (own instanceof Scopes) own.handle.clear();

@@ -171,8 +171,8 @@ export interface TableSpec {
   readonly hasOwnClock: boolean;
   /** A memory tier must know how long each entry has left, and not only that it is live. */
   readonly hasMemory: boolean;
-  /** Only its log is used. On a cluster, that is the one log of all its shards. */
-  readonly isLogOnly?: boolean;
+  /** On a cluster, uses only the function's own tag, which has the one log of all its shards. */
+  readonly isUnsharded?: boolean;
   readonly hasTtl: boolean;
   readonly keepsStale: boolean;
   /** How long a lease lasts unless it is renewed. */
@@ -239,6 +239,8 @@ export interface LeaseTable {
 export interface LogTable {
   /** The keys that were invalidated after `position`, which may be `RECENT`. */
   changes(position: Position): Maybe<Changes>;
+  /** The keys at the positions after `from`, up to `to`. If the log lacks one, only those after it. */
+  range(from: Position, to: Position): Maybe<string[]>;
   /** True if the key has been invalidated since `position`, or if that can no longer be known. */
   isInvalidated(key: string, position: Position): Maybe<boolean>;
   /** Logs a key and ends its leases, but leaves its entry. Returns the position for a run that starts now. */
@@ -259,6 +261,12 @@ export interface Driver {
   /** Does not connect. */
   table(spec: TableSpec): Table;
   close(): Maybe<void>;
+}
+
+/** The answer of `LogTable.range`, from the log's rows in order. */
+export function keysUpTo(to: Position, rows: [position: number, key: string][]): string[] {
+  const lastGap = rows.findLastIndex(([position], i) => position !== to - (rows.length - 1 - i));
+  return rows.slice(lastGap + 1).map(([, key]) => key);
 }
 
 /** A callback for an outcome that nobody needs. */

@@ -36,6 +36,8 @@ export interface Call {
   tokens: Tokens | undefined;
   /** The caller's objects whose content is in the tokens. */
   sources: readonly object[] | undefined;
+  /** `Definition.setCount` when the call was made, if it may have waited since. */
+  readonly setCount?: number;
 }
 
 /** A call whose arguments are all there is to its key. */

@@ -41,6 +41,8 @@ export class Definition {
   readonly storesAll: boolean;
   /** Whether a call is expected to return a promise, going by the last result. */
   expectsPromise: boolean;
+  /** How many promises have been given to `set`. */
+  setCount = 0;
 
   /** @param maxSize Stands in for the option's usual default. */
   constructor(

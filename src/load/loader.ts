@@ -38,7 +38,11 @@ export class Loader implements RunTable {
     run?.detachIfChanged();
     run?.detachIfOverdue();
     // Those checks run the user's code, which may have changed anything.
-    return run && this.joinable.get(this.backend.idOf(call));
+    const left = run && this.joinable.get(this.backend.idOf(call));
+    // The promise of a `set` that came after the call may be waiting for that very call.
+    const isLater =
+      left?.purpose === Purpose.Set && (left.call.setCount as number) > (call.setCount ?? Infinity);
+    return isLater ? undefined : left;
   }
 
   /**
@@ -131,10 +135,9 @@ export class Loader implements RunTable {
   enter(run: Run): unknown {
     const { call, purpose } = run;
     run.register();
-    return (
-      run.isForCaller &&
-      run.join(call.place?.signal, this.mayBeSlow(call), purpose === Purpose.Refresh)
-    );
+    if (!run.isForCaller) return undefined;
+    const promise = run.join(call.place?.signal, this.mayBeSlow(call), purpose === Purpose.Refresh);
+    return run.tracked ? run.tracked.handOver(promise) : promise;
   }
 
   /** Like `detach`, for a key that a `refresh` is about to run. */

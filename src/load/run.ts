@@ -166,7 +166,7 @@ export class Run<
 
   /** Takes what the function has returned, as a promise. Pass its outcome to `accept` or `fail`. */
   follow(promise: unknown): Promise<unknown> {
-    return (this.promise = Promise.resolve(promise));
+    return (this.promise = Promise.resolve(this.tracked?.follow(promise) ?? promise));
   }
 
   /** Takes the function's result, and gives its first caller's copy. Store it next, and then `deliver` it. */

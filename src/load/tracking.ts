@@ -20,6 +20,12 @@ export interface TrackedCache {
 export interface Tracked {
   /** Records a call that has failed before it had a key. */
   noteFailure(): void;
+  /** True inside `tracker.transaction`. */
+  readonly isInTransaction: boolean;
+  /** The same, for a call or a lookup. If true, the run under way will not be stored. */
+  bypassesCache(): boolean;
+  /** Inside a transaction: keeps an invalidation for its end. */
+  defer(change: () => unknown): void;
 }
 
 /** The same, for a function whose entries are in memory. */
@@ -41,6 +47,8 @@ export interface Tracking extends Tracked {
    * @param run The run that it would join.
    */
   beforeMiss(call: Call, run: TrackedRun | undefined): Promise<unknown> | undefined;
+  /** Throws `CYCLE` if runs of this key keep starting each other. */
+  refuseReentry(cache: TrackedCache, tokens: Tokens): void;
   /** Records a lookup that found no entry or, without a key, one of the whole cache. */
   noteLookup(cache: TrackedCache, tokens?: Tokens): void;
   /** Invalidates what has read one key of a cache. */
@@ -56,7 +64,11 @@ export interface Tracking extends Tracked {
 export interface TrackedRun {
   /** Calls the function, and records what it reads. */
   invoke(self: unknown, args: Args): unknown;
-  /** False if the run has read something that is known to be invalidated. */
+  /** Takes the function's thenable, and gives one whose work is recorded. */
+  follow(result: unknown): unknown;
+  /** Gives what the first caller gets in place of the run's promise. */
+  handOver(promise: Promise<unknown>): Promise<unknown>;
+  /** False if the run is known to have read something that is invalidated, or another tenant's. */
   isCurrent(): boolean;
   /**
    * Gives a caller the promise from `join`, or that of `repeat` if the first turns out to be too old.

@@ -34,7 +34,7 @@ export class Cells {
     let call: Call;
     try {
       call = definition.keyer.read(self, args, owner);
-      if (call.tokens && !call.place?.signal?.aborted) {
+      if (call.tokens && !call.place?.signal?.aborted && !definition.tracking?.isInTransaction) {
         const answer = hitPacked(cell, call.tokens, definition);
         if (answer !== MISS) {
           definition.config.probe?.use(Use.Call, cell, call.tokens);

@@ -1,9 +1,10 @@
 import { errorIn } from '../errors.js';
 import { COUNTS, type CacheEntry, type Counts } from '../cache/stats.js';
 import type { Args } from '../keys/keyer.js';
-import { startsWith, type Tokens } from '../keys/tokens.js';
+import { own, startsWith, type Tokens } from '../keys/tokens.js';
 import type { Definition } from '../load/definition.js';
 import { aSyncFunction, checkValue, invalid } from '../options.js';
+import { discard } from '../values.js';
 import { clear, close, remove, removeIf, replace } from './invalidate.js';
 import type { MemoryBackend } from './memory-backend.js';
 import type { Cache } from './types.js';
@@ -27,6 +28,7 @@ function lookUp(
   takesStale = false,
 ): CacheEntry<unknown> | undefined {
   const { engine, definition } = backend;
+  if (definition.tracking?.bypassesCache()) return undefined;
   const now = engine.now();
   let slot = tokens ? engine.findValid(tokens) : 0;
   if (engine.checkedBoxAt(slot)?.trace?.confirm(false) === false) slot = 0;
@@ -43,6 +45,7 @@ function* walk<T>(
   show: (tokens: Tokens, value: unknown) => T,
 ): IterableIterator<T> {
   const keys = withBackend((backend) => {
+    if (backend.definition.tracking?.bypassesCache()) return [];
     backend.definition.tracking?.noteLookup(backend);
     const prefix = backend.definition.keyer.prefix(backend.self);
     return prefix ? backend.engine.keys().filter((tokens) => startsWith(tokens, prefix)) : [];
@@ -51,6 +54,21 @@ function* walk<T>(
     const found = withBackend((backend) => lookUp(backend, tokens));
     if (found) yield show(tokens, found.value);
   }
+}
+
+/** Inside a transaction, keeps a change for its end and gives true. */
+function defers(
+  { tracking }: Definition,
+  withBackend: WithBackend,
+  change: (backend: MemoryBackend) => unknown,
+): boolean {
+  return !!tracking?.isInTransaction && (tracking.defer(() => withBackend(change)), true);
+}
+
+/** The same for `delete`, and for what counts as one. The key is the one that the call has now. */
+function defersDelete(definition: Definition, withBackend: WithBackend, key?: Tokens): boolean {
+  const tokens = definition.tracking?.isInTransaction && key?.map(own);
+  return !!tokens && defers(definition, withBackend, (backend) => remove(backend, tokens));
 }
 
 export function argumentsForSet({ config }: Definition, args: unknown): Args {
@@ -87,7 +105,9 @@ export function createHandle(
           const { scope } = definition.options;
           if (owner && scope?.(...args) !== owner)
             throw errorIn(definition.config.name, 'INVALID_OPTION', OTHER_OWNER);
-          return loader.execute(loader.refresh(keyer.read(self, args, owner)));
+          const call = keyer.read(self, args, owner);
+          defersDelete(definition, withBackend, call.tokens);
+          return loader.execute(loader.refresh(call));
         } catch (error) {
           return definition.fail(error);
         }
@@ -95,19 +115,23 @@ export function createHandle(
     set: (args, result) => {
       const copy = argumentsForSet(definition, args);
       withBackend((backend) => {
-        const call = keyer.read(backend.self, copy);
+        const call = keyer.read(backend.self, copy, owner);
         if (backend.closed) throw definition.closedError();
-        if (call.tokens) replace(backend, call.tokens, call, result);
+        if (defersDelete(definition, withBackend, call.tokens)) discard(result);
+        else if (call.tokens) replace(backend, call.tokens, call, result);
       });
     },
     delete: (...args) =>
       withBackend((backend) => {
         const tokens = keyOf(backend, args);
-        return !!tokens && remove(backend, tokens);
+        return (
+          !!tokens && !defersDelete(definition, withBackend, tokens) && remove(backend, tokens)
+        );
       }),
     deleteIf: (test) => {
       checkValue(config.name, "deleteIf's parameter", aSyncFunction, test);
-      return withBackend((backend) => removeIf(backend, test));
+      const change = (backend: MemoryBackend): number => removeIf(backend, test);
+      return defers(definition, withBackend, change) ? 0 : withBackend(change);
     },
     entries: () =>
       walk<[unknown, unknown]>(withBackend, (key, value) => [
@@ -117,7 +141,7 @@ export function createHandle(
     keys: () => walk(withBackend, (key) => keyer.show(key)[0]),
     values: () => walk(withBackend, (_, value) => definition.results.copy(value)),
     prune: () => withBackend((backend) => backend.engine.prune()),
-    clear: () => withBackend(clear),
+    clear: () => void (defers(definition, withBackend, clear) || withBackend(clear)),
     close: () => withBackend(close),
     // Last, and not spread in: V8 adds what follows one by one, which made wrapping three times as slow.
     [COUNTS]: () =>

@@ -64,7 +64,7 @@ function replaceLater(
   const old = engine.valueAt(found);
   const key = found ? engine.keyAt(found) : tokens;
   const hadValue = engine.remove(found, undefined, now);
-  const run = loader.pinnedRun(call, Purpose.Set);
+  const run = loader.pinnedRun({ ...call, setCount: ++backend.definition.setCount }, Purpose.Set);
   if (hadValue) {
     run.onEnd = () => {
       const slot = engine.find(key);

@@ -159,11 +159,14 @@ export class MemoryBackend implements Backend {
       let expiredFor = -1;
       let now = 0;
       const box = engine.checkedBoxAt(slot);
+      if (box?.trace !== undefined && definition.tracking?.isInTransaction)
+        return this.load(call ?? directCall(this.self, tokens));
       if (box === undefined || !isKnownGood(box)) {
         if (definition.tracking?.needsVisit) return this.serveInVisit(slot, tokens, call);
         if (box !== undefined) slot = engine.findValid(tokens);
         const canWait = (engine.stateAt(slot) & State.Promised) !== 0;
-        const confirmed = engine.checkedBoxAt(slot)?.trace?.confirm(canWait) ?? true;
+        const valid = engine.checkedBoxAt(slot);
+        const confirmed = valid?.trace?.confirm(canWait) ?? true;
         if (confirmed instanceof Promise)
           return definition.tracking?.callAfter(
             confirmed,
@@ -174,6 +177,8 @@ export class MemoryBackend implements Backend {
           engine.remove(engine.find(tokens), 'deleted', -Infinity);
           slot = 0;
         }
+        // The check runs the user's code, which may have used the cache.
+        else if (engine.checkedBoxAt(slot) !== valid) slot = 0;
       }
       if (engine.stateAt(slot) & State.Timed) {
         const { clock } = definition.config;
@@ -199,6 +204,9 @@ export class MemoryBackend implements Backend {
           return definition.results.deliver(stored, state);
         }
       }
+      // Several runs pin one key only if they have started each other.
+      if (state >= 2 * State.Pin && definition.expectsPromise)
+        definition.tracking?.refuseReentry(this, tokens);
       if (expiredFor >= definition.config.grace) engine.remove(slot, 'expired', -Infinity);
       return this.load(call ?? directCall(this.self, tokens));
     } catch (error) {

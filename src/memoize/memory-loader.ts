@@ -43,6 +43,7 @@ export class MemoryLoader extends Loader {
    */
   load(call: Call): unknown {
     const { tracking } = this.definition;
+    if (tracking?.bypassesCache()) return this.start({ ...call, tokens: undefined }, Purpose.Miss);
     const run = this.runFor(call);
     const heard = tracking?.beforeMiss(call, run?.tracked);
     if (heard) return tracking?.callAfter(heard, this.cache, call);
@@ -56,6 +57,7 @@ export class MemoryLoader extends Loader {
   refresh(call: Call): unknown {
     const signal = call.place?.signal;
     if (signal?.aborted) return this.definition.aborted(signal);
+    if (this.definition.tracking?.isInTransaction) return this.load(call);
     this.supersede(this.cache.idOf(call));
     return this.start(call, Purpose.Refresh);
   }

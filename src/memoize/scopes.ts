@@ -62,6 +62,8 @@ export class Scopes {
         );
       },
       clear: () => {
+        if (definition.tracking?.isInTransaction)
+          return definition.tracking.defer(this.handle.clear);
         // Runs in flight go on, and store into caches that nobody can reach.
         definition.tracking?.invalidateAll(cells);
         this.owners = new WeakMap();

@@ -44,7 +44,7 @@ export class StoredCache implements Backend, Counts {
     this.keys = new StoredKeys(definition);
     this.loader = new Loader(definition, this);
     this.tracking = definition.tracked as StoreTracking | undefined;
-    this.tracking?.setVersion(version);
+    this.tracking?.declare(version);
     this.log =
       (this.tracking?.log as LogFollower | undefined) ??
       (memory && new LogFollower(config.name, client.log, client.store, { count: 0 }));

@@ -59,6 +59,7 @@ function serve(cache: StoredCache, self: unknown, args: Args): unknown {
     const signal = call.place?.signal;
     if (signal?.aborted) return definition.aborted(signal);
     definition.config.probe?.use(Use.Call, cache, call.tokens);
+    if (cache.tracking?.bypassesCache()) call.tokens = undefined;
     const kept = call.tokens && cache.memory?.get(call.tokens);
     if (kept) {
       cache.hits++;
@@ -134,10 +135,13 @@ export function* read(
   const { key } = call;
   if (key === undefined) return { found: undefined };
   if (use !== 'peek') cache.sweeper?.begin();
+  const { backlog } = client.store;
+  backlog.sendIfDue();
+  const wasInBacklog = backlog.covers(cache.config.name, key);
   const other = loader.joinable.get(key) as StoredRun | undefined;
   // Both note where the log stands before the read is sent. The tracker's polls go out beside the read.
   const before = cache.memory?.beforeRead(key);
-  const lookup = tracking?.beforeRead(key, other?.tracked);
+  const lookup = tracking?.beforeRead(call, key, other?.tracked);
 
   let reply: Claim | undefined;
   try {
@@ -149,7 +153,8 @@ export function* read(
     client.reportOutage(error);
   }
   if (reply && use instanceof Lease) use.take(reply);
-  const opened = reply?.row && client.open(key, reply.row, window);
+  const row = wasInBacklog || backlog.covers(cache.config.name, key) ? undefined : reply?.row;
+  const opened = row && client.open(key, row, window);
   let found = opened instanceof Promise ? ((yield opened) as undefined) : opened;
 
   if (tracking && lookup) {
@@ -160,8 +165,7 @@ export function* read(
     if (isAnswer && !isRetry && !reply?.holder && tracking.isTooEarlyForReader(lookup))
       return yield* read(cache, call, window, use, true);
     const isKept = !!before || !(use instanceof Lease);
-    const checked =
-      found && tracking.check(lookup, found.record as string, -found.expiredFor, isKept);
+    const checked = found && tracking.check(lookup, found, isKept);
     const verdict = checked instanceof Promise ? ((yield checked) as Verdict) : checked;
     if (found && verdict?.validity === 'valid') {
       found.trace = verdict.trace;
@@ -377,7 +381,7 @@ function* admit(
   return entry && sealed && client.withRecord(entry, sealed.record, sealed.expiresAt, tracking.lag);
 }
 
-/** `f.cache.refresh`. */
+/** `f.cache.refresh`, outside a transaction. */
 export function refresh(cache: StoredCache, self: unknown, args: Args): unknown {
   const { definition, loader } = cache;
   try {

@@ -1,3 +1,4 @@
+import type { Revision } from '../dependencies.js';
 import {
   Fatal,
   ignore,
@@ -17,12 +18,14 @@ import type { Args } from '../keys/keyer.js';
 import type { Found } from '../load/backend.js';
 import type { Admission, Definition } from '../load/definition.js';
 import { after, attempt, type Maybe } from '../maybe.js';
+import type { Backlog } from './backlog.js';
 import { breakersFor, type Breakers } from './breaker.js';
 import { decode, encode, UnlistedType, verify } from './codec.js';
 import type { FunctionSettings } from './options.js';
 import { splitRecord, withRecord } from './record.js';
 import { Renewer } from './renewer.js';
 import { Unstorable } from './storable.js';
+import { withoutEntries } from './without-entries.js';
 
 export type StoreSettings = Record<'deadline' | 'maxWait' | 'lease' | 'maxValueBytes', number>;
 
@@ -30,6 +33,9 @@ export type StoreSettings = Record<'deadline' | 'maxWait' | 'lease' | 'maxValueB
 export interface SharedStore extends StoreSettings {
   readonly driver: Driver;
   readonly breakers: Breakers;
+  readonly backlog: Backlog;
+  /** Of the logs that its trackers follow. */
+  readonly revision: Revision;
   /** The `set`, `delete` and `clear` operations under way. */
   readonly changes: Set<Promise<unknown>>;
   /** Those of tags. */
@@ -87,10 +93,10 @@ export class StoreClient {
     const hasOwnClock = !!definition.options.clock;
     this.queue = isRemote ? new KeyedQueue(store.changes) : undefined;
     this.isServerTimed = isRemote && !hasOwnClock;
-    const table = store.driver.table({
+    const whole = store.driver.table({
       name,
       version: settings.version,
-      maxSize,
+      maxSize: maxSize || Infinity,
       maxWeight,
       longestLife,
       hasOwnClock,
@@ -103,6 +109,7 @@ export class StoreClient {
       warn: (problem) =>
         report(new MemokitError('STORE', `memokit: ${problem}`), 'the store needs attention'),
     });
+    const table = maxSize ? whole : withoutEntries(whole);
     this.entries = table.entries;
     this.leases = table.leases;
     this.log = table.log;

@@ -39,7 +39,7 @@ function handleFor(cache: StoredCache, self: unknown): object {
   const lookUp = (args: Args, window = 0): Maybe<Found | undefined> => {
     const call = cache.keys.read(self, args);
     const { key } = call;
-    if (key === undefined) return undefined;
+    if (tracking?.bypassesCache() || key === undefined) return undefined;
     // For a tracker, a lookup is a read, even if it finds nothing.
     const peek = (): Maybe<Found | undefined> =>
       drive(read(cache, call, window, 'peek'), ({ found, lookup }) => {
@@ -70,7 +70,16 @@ function handleFor(cache: StoredCache, self: unknown): object {
             stale: found.expiredFor >= 0,
           },
       ),
-    refresh: (...args: Args) => refresh(cache, self, args),
+    refresh(...args: Args) {
+      if (!tracking?.isInTransaction) return refresh(cache, self, args);
+      return after(
+        attempt<unknown>(
+          () => remove(cache, self, args),
+          (error) => definition.fail(error),
+        ),
+        () => callStored(cache, self, args),
+      );
+    },
     set: (args: unknown, result: unknown) => {
       const call = cache.keys.read(self, argumentsForSet(definition, args));
       if (cache.closed) throw definition.closedError();
@@ -82,7 +91,11 @@ function handleFor(cache: StoredCache, self: unknown): object {
       const pruned = client.required(undefined, () => entries.prune(now));
       return after(pruned, ({ count }) => (cache.countDrops(0, count), count));
     },
-    clear: () => (forget(cache), removeAll(cache)),
+    clear(): Maybe<void> {
+      if (tracking?.isInTransaction) return tracking.defer(() => members.clear());
+      forget(cache);
+      return removeAll(cache);
+    },
   };
   const cannotList = (): never => {
     const problem =

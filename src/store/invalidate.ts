@@ -3,7 +3,7 @@ import { reset } from '../cache/stats.js';
 import type { Removed, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
 import { after, type Maybe } from '../maybe.js';
-import { isThenable } from '../values.js';
+import { discard, isThenable } from '../values.js';
 import type { StoredCache } from './cache.js';
 import { adopt } from './call.js';
 import type { StoredCall } from './stored-keys.js';
@@ -16,7 +16,20 @@ function invalidate<T>(
 ): Maybe<T> {
   if (key === undefined) cache.loader.detachAll();
   else cache.loader.detach(key);
-  return cache.invalidating(key, () => cache.client.inOrder(key, change));
+  return send(cache, key, change);
+}
+
+/** If the store fails, the key's delete is sent again later. */
+function send<T>(cache: StoredCache, key: string | undefined, change: () => Maybe<T>): Maybe<T> {
+  const { client, config } = cache;
+  const repeat = (one: string | undefined): Maybe<unknown> =>
+    send<unknown>(cache, one, () => (one === undefined ? deleteAll(cache) : deleteKey(cache, one)));
+  const attempt = (): Maybe<T> => client.store.backlog.attempt(config.name, [key], change, repeat);
+  return cache.invalidating(key, () => client.inOrder(key, attempt));
+}
+
+function deleteAll({ client }: StoredCache): Maybe<void> {
+  return client.required(undefined, () => client.entries.clear());
 }
 
 function deleteKey({ client }: StoredCache, key: string): Maybe<Removed> {
@@ -54,25 +67,31 @@ function changeTo(
 
 export function remove(cache: StoredCache, self: unknown, args: Args): Maybe<boolean> {
   const { key } = cache.keys.read(self, args);
-  if (key === undefined) return false;
+  return key !== undefined && removeKey(cache, key);
+}
+
+function removeKey(cache: StoredCache, key: string): Maybe<boolean> {
+  const { tracking } = cache;
+  if (tracking?.isInTransaction) return (tracking.defer(() => removeKey(cache, key)), false);
   const wasRunning = cache.loader.joinable.has(key);
   const deleted = invalidate(cache, key, () => deleteKey(cache, key));
   return after(deleted, ({ found }) => found || wasRunning);
 }
 
 export function removeAll(cache: StoredCache): Maybe<void> {
-  const { client } = cache;
+  const { tracking } = cache;
+  if (tracking?.isInTransaction) return tracking.defer(() => removeAll(cache));
   cache.memory?.clear();
-  return invalidate(cache, undefined, () =>
-    client.required(undefined, () => client.entries.clear()),
-  );
+  return invalidate(cache, undefined, () => deleteAll(cache));
 }
 
 export function replace(cache: StoredCache, call: StoredCall, result: unknown): Maybe<unknown> {
   const { key } = call;
   if (key === undefined) return undefined;
+  if (cache.tracking?.isInTransaction) return (discard(result), removeKey(cache, key));
   if (!isThenable(result)) return invalidate(cache, key, changeTo(cache, call, key, result));
   const promise = Promise.resolve(result);
+  const setCount = ++cache.definition.setCount;
   let settled: [unknown] | undefined;
   // If the store fails first, this is the promise's only handler.
   promise.then(
@@ -86,7 +105,7 @@ export function replace(cache: StoredCache, call: StoredCall, result: unknown): 
   const follow = (): Maybe<unknown> =>
     after(deleteKey(cache, key), ({ position }) =>
       after(cache.tracking?.catchUp(), () =>
-        unlessSettled(() => adopt(cache, call, promise, position)),
+        unlessSettled(() => adopt(cache, { ...call, setCount }, promise, position)),
       ),
     );
   return invalidate(cache, key, () =>

@@ -8,6 +8,7 @@ import {
   type Validity,
 } from '../dependencies.js';
 import {
+  ignore,
   INVALIDATIONS_KEPT,
   MAX_CHANGES,
   RECENT,
@@ -17,7 +18,9 @@ import {
 import { MemokitError } from '../errors.js';
 import { after, either, type Maybe } from '../maybe.js';
 import type { SharedStore } from './client.js';
+import { OlderChanges } from './older-changes.js';
 import { RecentChanges } from './recent-changes.js';
+import { drive } from './steps.js';
 
 /** How long the timer of `keepPolling` lasts after it was last needed. */
 const TIMER_LIFE = 30_000;
@@ -54,6 +57,7 @@ export class LogFollower implements StoreLog {
     private readonly table: LogTable,
     private readonly store: SharedStore,
     readonly revision: Revision,
+    private readonly older = new OlderChanges(table),
     private readonly digestOfTag?: (tag: string) => string,
   ) {}
 
@@ -62,7 +66,7 @@ export class LogFollower implements StoreLog {
   }
 
   get isChanging(): boolean {
-    return this.changing.size !== 0;
+    return this.changing.size !== 0 || this.store.backlog.covers(this.name);
   }
 
   poll(): Poll {
@@ -111,18 +115,12 @@ export class LogFollower implements StoreLog {
     return 'valid';
   }
 
-  ask(dependency: Dependency): Maybe<void> {
+  ask(dependencies: readonly Dependency[]): Maybe<void> {
     const { position } = this;
     if (position === undefined) return undefined;
-    const from = dependency.position as number;
-    const learn = (isInvalid: boolean): void => {
-      if (isInvalid) dependency.isInvalid = true;
-      else dependency.position = Math.max(position, dependency.position as number);
-      this.revision.count++;
-    };
     return either(
-      () => this.read(() => this.table.isInvalidated(this.digestOf(dependency), from)),
-      learn,
+      () => this.read(() => drive(this.older.judge(dependencies, position), ignore)),
+      () => void this.revision.count++,
       (error) => this.setFailure(error),
     );
   }
@@ -219,9 +217,10 @@ export class LogFollower implements StoreLog {
 
   private isBeingChanged(dependency: Dependency): boolean {
     const { changing } = this;
-    if (changing.size === 0) return false;
+    if (!this.isChanging) return false;
     if (dependency.key === undefined || changing.has(undefined)) return true;
-    return changing.has(this.digestOf(dependency));
+    const digest = this.digestOf(dependency);
+    return changing.has(digest) || this.store.backlog.covers(this.name, digest);
   }
 
   private digestOf(dependency: Dependency): string {

@@ -1,15 +1,26 @@
 import type { SharedLogs } from '../dependencies.js';
-import { bareSpec, sha256, type LogTable } from '../drivers/driver.js';
-import { after, allOf, type Maybe } from '../maybe.js';
+import { bareSpec, sha256, type Table } from '../drivers/driver.js';
+import { errorIn } from '../errors.js';
+import type { Maybe } from '../maybe.js';
+import type { Report } from '../report.js';
 import type { SharedStore } from './client.js';
-import { prefixFor } from './digest.js';
+import { prefixFor, spell } from './digest.js';
 import { LogFollower } from './log.js';
+import { OlderChanges } from './older-changes.js';
+import { MAX_SEGMENTS, TagArchive } from './tag-archive.js';
+import { TagWriter } from './tag-writer.js';
 
 /** The function under whose name a store logs tags. */
 const TAGS = 'memokit/tracker';
+const ARCHIVE = 'memokit/tracker/archive';
+
+const TAG_LIMIT =
+  'the store no longer has all the tags that were invalidated after its last hit. It keeps two million, or 10,000 while only release 0.2.0 invalidates. Upgrade every process, or invalidate fewer tags.';
+const KEY_LIMIT =
+  'it has read this function, of which over 10,000 keys were deleted or set after its last hit. Invalidate by tag, of which the store keeps more.';
 
 /** The digests of so many tags are kept, since one takes a tenth of the time of a hit. */
-const DIGESTS_KEPT = 4096;
+const DIGESTS_KEPT = 32_768;
 /** A longer tag is not worth its memory. */
 const MAX_KEPT_LENGTH = 128;
 
@@ -25,31 +36,33 @@ function digestOfTag(tag: string): string {
 }
 
 /** A store's logs of invalidations, for one tracker. */
-export function sharedLogsOf(store: SharedStore): SharedLogs {
-  const { driver, breakers, changes, invalidations } = store;
-  const revision = { count: 0 };
-  const tableOf = (name: string): LogTable =>
-    driver.table({ ...bareSpec(name), isLogOnly: true }).log;
+export function sharedLogsOf(store: SharedStore, report: Report): SharedLogs {
+  const { driver, backlog, revision } = store;
+  const tableOf = (name: string): Table => driver.table({ ...bareSpec(name), isUnsharded: true });
   const tagTable = tableOf(TAGS);
-  const tags = new LogFollower(TAGS, tagTable, store, revision, digestOfTag);
+  const segments = driver.table({ ...bareSpec(ARCHIVE), isUnsharded: true, maxSize: MAX_SEGMENTS });
+  const archive = new TagArchive(tagTable.log, segments.entries);
+  const writer = new TagWriter(store, tagTable, archive);
+  const reportLimit = (name: string, problem: string): void =>
+    report(
+      errorIn(name, 'STORE', `an idle entry is computed again, since ${problem}`),
+      'a log is too short',
+    );
+  const olderTags = new OlderChanges(tagTable.log, archive, () =>
+    reportLimit('tracker', TAG_LIMIT),
+  );
+  const tags = new LogFollower(TAGS, tagTable.log, store, revision, olderTags, digestOfTag);
   // A log goes with the last function and entry that use it.
   const logs = new Map<string, WeakRef<LogFollower>>();
   const unused = new FinalizationRegistry<string>((name) => {
     if (!logs.get(name)?.deref()) logs.delete(name);
   });
 
-  function logTags(digests: string[]): Maybe<unknown> {
-    const earlier = changes.size ? Promise.allSettled(changes) : undefined;
-    const done = after(earlier, () =>
-      breakers.writes.required(() => allOf(digests.map((digest) => tagTable.fence(digest)))),
-    );
-    if (done instanceof Promise) {
-      const end = (): unknown => invalidations.delete(done);
-      invalidations.add(done);
-      done.then(end, end);
-    }
-    return done;
+  function invalidate(digests: (string | undefined)[]): Maybe<unknown> {
+    const write = (): Maybe<void> => writer.write(digests);
+    return tags.change(digests, () => backlog.attempt(TAGS, digests, write, repeat), true);
   }
+  const repeat = (digest: string | undefined): Maybe<unknown> => invalidate([digest]);
 
   return {
     isRemote: driver.isRemote,
@@ -58,14 +71,20 @@ export function sharedLogsOf(store: SharedStore): SharedLogs {
     logOf(name) {
       let log = logs.get(name)?.deref();
       if (log) return log;
-      log = new LogFollower(name, tableOf(name), store, revision);
+      const table = tableOf(name).log;
+      const older = new OlderChanges(table, undefined, () => reportLimit(name, KEY_LIMIT));
+      log = new LogFollower(name, table, store, revision, older);
       logs.set(name, new WeakRef(log));
       unused.register(log, name);
       return log;
     },
+    digestOf(tokens) {
+      const text = tokens && spell(tokens);
+      return text === undefined ? '' : sha256(text).slice(0, 16);
+    },
     invalidate(given) {
       const digests = [...new Set(given)].map(digestOfTag);
-      return digests.length ? tags.change(digests, () => logTags(digests), true) : undefined;
+      return digests.length ? invalidate(digests) : undefined;
     },
   };
 }

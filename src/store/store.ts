@@ -12,6 +12,8 @@ import {
   type Rule,
   type Rules,
 } from '../options.js';
+import type { Report } from '../report.js';
+import { Backlog } from './backlog.js';
 import { breakersFor } from './breaker.js';
 import { StoredCache } from './cache.js';
 import { StoreClient, type SharedStore, type StoreSettings } from './client.js';
@@ -47,6 +49,8 @@ export function createStore<Kind>(driver: Driver, settings: StoreSettings): Kind
     ...settings,
     driver,
     breakers,
+    backlog: new Backlog(driver),
+    revision: { count: 0 },
     changes: new Set(),
     invalidations: new Set(),
     isClosed: false,
@@ -60,12 +64,16 @@ export function createStore<Kind>(driver: Driver, settings: StoreSettings): Kind
   const close = async (): Promise<void> => {
     const pending = [...store.changes, ...store.invalidations];
     if (pending.length) await Promise.allSettled(pending);
+    const repeated = store.backlog.close();
+    if (repeated) await repeated;
+    // Invalidations of tags are followed by the work of archiving them.
+    if (store.invalidations.size) await Promise.allSettled(store.invalidations);
     store.isClosed = true;
     await driver.close();
   };
   return {
     ...attachable,
-    [SHARE]: () => sharedLogsOf(store),
+    [SHARE]: (report: Report) => sharedLogsOf(store, report),
     close,
     [Symbol.asyncDispose]: close,
   } as Kind;

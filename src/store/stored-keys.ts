@@ -34,7 +34,8 @@ export class StoredKeys {
     else if (tokens && this.definition.options.memory) {
       for (const token of tokens) own(token);
     }
-    return { self, args, context, owner, place, tokens, sources, key };
+    const { setCount } = this.definition;
+    return { self, args, context, owner, place, tokens, sources, setCount, key };
   }
 
   /** The call as it was made, for a run that starts later. Data that has changed is rebuilt from the key. */

@@ -1,13 +1,29 @@
 // Which run is under way. One `AsyncLocalStorage` serves all trackers, since each one in use makes
 // every promise slower. Without it, only the synchronous part of a run is known.
-import type { Fn } from '../values.js';
+import { isThenable, type Fn } from '../values.js';
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import type { Visit } from './files.js';
-import { nodeModule } from './runtime.js';
+import { newAsyncStorage } from './runtime.js';
 import type { Moment } from './store-reads.js';
 import type { Trace } from './trace.js';
 
 let lastFrame = 0;
+
+/** The wait of one call for the frame that will answer it. */
+export interface Wait {
+  /** Rises with each call. 0 if it cannot be made to fail. */
+  readonly id: number;
+  readonly target: Frame;
+  /** The frames that have awaited its promise. Unset once that has settled. */
+  waiters: Frame[] | undefined;
+  reject: ((error: unknown) => void) | undefined;
+}
+
+/** What a run's frame knows of its function. */
+export interface RunOwner {
+  readonly name: string;
+  readonly onFileChange: (path: string) => void;
+}
 
 /** Where the reads of a run, or of one call, are recorded. */
 export class Frame {
@@ -20,11 +36,25 @@ export class Frame {
   /** With a store: when its reads began, and where the log of tags stood then. */
   start: (Moment & { readonly tagPosition: number | undefined }) | undefined = undefined;
 
-  /** @param trace Unset when the frame ends, so that a socket or timer made in it keeps nothing alive. */
+  // For waits.ts.
+  /** The frame in which this one was opened, of any tracker. */
+  caller = activeFrame();
+  waits: Set<Wait> | undefined = undefined;
+  isAwaited = false;
+  /** True for a call that has failed with `CYCLE`, and so need not be made again. */
+  isAbandoned = false;
+
+  /**
+   * A frame of `tracker.untracked` has neither trace nor visit.
+   * @param trace Unset when the frame ends, so that a socket or timer made in it keeps nothing alive.
+   * @param run Set for the frame of a run.
+   */
   constructor(
     readonly tracker: object,
     public trace: Trace | undefined,
     public visit: Visit | undefined,
+    readonly run?: RunOwner,
+    readonly isCall = trace !== undefined && run === undefined,
   ) {}
 }
 
@@ -50,16 +80,25 @@ class SynchronousStorage {
 
 let shared: Storage | undefined;
 
-function storageOf(): Storage {
-  const Class =
-    nodeModule('async_hooks')?.AsyncLocalStorage ??
-    (globalThis as { AsyncLocalStorage?: typeof AsyncLocalStorage }).AsyncLocalStorage;
-  return Class ? (shared ??= new Class<Frame>()) : (new SynchronousStorage() as Storage);
+/** The innermost frame of any tracker, unless it has ended. */
+export function activeFrame(): Frame | undefined {
+  const frame = shared?.getStore();
+  return frame === undefined || frame.trace || (frame.run === undefined && !frame.isCall)
+    ? frame
+    : undefined;
+}
+
+/** Calls `then` now, so that a lazy query begins in the current context. */
+export function started(result: unknown): unknown {
+  return isThenable(result)
+    ? new Promise((resolve, reject) => result.then(resolve, reject))
+    : result;
 }
 
 /** The frames of one tracker. */
 export class Context {
-  private readonly storage = storageOf();
+  private readonly storage = (shared ??=
+    newAsyncStorage<Frame>() ?? (new SynchronousStorage() as Storage));
   /** False if a read after an `await` cannot be told from one outside any run. */
   readonly followsAwait = !(this.storage instanceof SynchronousStorage);
 

@@ -7,7 +7,7 @@ import type { Trace } from './trace.js';
 /** What an entry depends on, itself or through all that it read. Each list is sorted. */
 export interface Explanation {
   tags: string[];
-  /** The paths as they were given to `tracker.file`. */
+  /** The paths as they were given to `tracker.file` and `tracker.tree`. */
   files: string[];
   /** The names of the tracked functions that it read. */
   functions: string[];

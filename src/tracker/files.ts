@@ -1,22 +1,26 @@
-import type * as Path from 'node:path';
-import { Disk, type FileState } from './disk.js';
-import { nodeModule } from './runtime.js';
+import { Disk, TREE, type FileState } from './disk.js';
 
 /** A file as a run saw it. */
 export interface FileRead {
   /** As it was given. */
   readonly path: string;
   readonly digest: string;
+  /** Missing in a record of release 0.2.0. */
+  readonly detail: string | undefined;
   /**
    * Set until the file is seen unchanged after the run. The run may have read a later content, so
    * until then it is not enough that the digest is the same again.
    */
   signature: string | undefined;
+  /** Until then, hears if it has changed. */
+  onChange?: ((path: string) => void) | undefined;
 }
 
 /** One of the reads for each path and content. */
 export function distinct(reads: FileRead[]): FileRead[] {
-  return [...new Map(reads.map((read) => [read.digest + read.path, read])).values()];
+  return [
+    ...new Map(reads.map((read) => [`${read.digest}${read.detail}\0${read.path}`, read])).values(),
+  ];
 }
 
 /** The states of more files than this are not remembered, so their content is read again. */
@@ -43,8 +47,7 @@ export class Files {
   isUsed = false;
   /** Rises when a call joins another's run, which checked its files too early for that call. */
   round = 0;
-  private disk: Disk | undefined;
-  private paths: typeof Path | undefined;
+  private diskMade: Disk | undefined;
   private readonly states = new Map<string, FileState>();
 
   /** @param recheck How long a file's state is trusted. */
@@ -60,49 +63,70 @@ export class Files {
     return visit.id;
   }
 
-  read(path: string, visit: Visit): FileRead {
-    const { digest, signature } = this.stateOf(path, visit, 0);
-    const read = { path, digest, signature };
+  read(path: string, isTree: boolean, visit: Visit, onChange: FileRead['onChange']): FileRead {
+    const { digest, detail, signature } = this.stateOf(path, isTree, visit, 0);
+    const read = { path, digest, detail, signature, onChange };
     (visit.unconfirmed ??= []).push(read);
     return read;
   }
 
-  isUnchanged({ path, digest, signature }: FileRead, visit: Visit): boolean {
-    const state = this.stateOf(path, visit, this.recheck);
-    return state.digest === digest && (signature === undefined || signature === state.signature);
+  isUnchanged({ path, digest, detail, signature }: FileRead, visit: Visit): boolean {
+    const state = this.stateOf(path, digest.startsWith(TREE), visit, this.recheck);
+    const isSame = state.digest === digest && state.detail === (detail ?? state.detail);
+    return isSame && (signature === undefined || signature === state.signature);
   }
 
   /** For runs that have ended: notes which of their files did not change meanwhile. True if none did. */
   confirm(reads: FileRead[]): boolean {
     const signatures = new Map<string, string>();
+    const visit = new Visit(this.round);
+    const signatureOf = ({ path, digest }: FileRead): string => {
+      if (digest.startsWith(TREE)) return this.stateOf(path, true, visit, 0).signature;
+      const { disk } = this;
+      if (!signatures.has(path)) signatures.set(path, disk.stat(disk.resolve(path)).signature);
+      return signatures.get(path) as string;
+    };
     for (const read of reads) {
-      if (read.signature === undefined) continue;
-      const path = this.resolve(read.path);
-      const signature = signatures.get(path) ?? (this.disk as Disk).stat(path).signature;
-      signatures.set(path, signature);
-      if (signature === read.signature) read.signature = undefined;
+      const { signature, onChange } = read;
+      if (signature === undefined) continue;
+      read.onChange = undefined;
+      if (signature === signatureOf(read)) read.signature = undefined;
+      else onChange?.(read.path);
     }
     return reads.every(({ signature }) => signature === undefined);
   }
 
-  private resolve(path: string): string {
-    return (this.paths ??= nodeModule('path') as typeof Path).resolve(path);
+  private get disk(): Disk {
+    return (this.diskMade ??= new Disk());
+  }
+
+  private stateOf(given: string, isTree: boolean, visit: Visit, trustedFor: number): FileState {
+    const { disk } = this;
+    const path = disk.resolve(given);
+    const fileAt = (one: string): FileState =>
+      this.latest(one, visit, trustedFor, (last) => disk.stateOf(one, last));
+    this.idOf(visit); // Empties `visit.seen` if it is from an earlier round.
+    this.isUsed = true;
+    if (!isTree) return fileAt(path);
+    return this.latest(TREE + path, visit, trustedFor, () => disk.treeOf(fileAt(path), fileAt));
   }
 
   /** Another visit may have seen a later state, which is as good. */
-  private stateOf(given: string, visit: Visit, trustedFor: number): FileState {
+  private latest(
+    name: string,
+    visit: Visit,
+    trustedFor: number,
+    look: (last: FileState | undefined) => FileState,
+  ): FileState {
     const { states } = this;
-    const path = this.resolve(given);
-    const last = states.get(path);
-    this.idOf(visit); // Empties `visit.seen` if it is from an earlier round.
-    this.isUsed = true;
-    if (last && visit.seen?.has(path)) return last;
+    const last = states.get(name);
+    if (last && visit.seen?.has(name)) return last;
     const age = last && trustedFor ? Date.now() - last.at : -1;
     if (last && age >= 0 && age < trustedFor) return last;
-    const state = (this.disk ??= new Disk()).stateOf(path, last);
-    if (!last && states.size === MAX_STATES) states.clear();
-    states.set(path, state);
-    (visit.seen ??= new Set()).add(path);
+    const state = look(last);
+    if (!last && states.size >= MAX_STATES) states.clear();
+    states.set(name, state);
+    (visit.seen ??= new Set()).add(name);
     return state;
   }
 }

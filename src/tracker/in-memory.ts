@@ -14,6 +14,7 @@ import { nameOf, newName, type Name } from './names.js';
 import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
 import { Flag, Trace, type Origin } from './trace.js';
+import { refuseReentry } from './waits.js';
 
 interface CacheOrigin extends Origin {
   /** Once its entries have been listed: a name that every change invalidates. */
@@ -44,7 +45,7 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     // A given value cannot be computed again, so an earlier invalidation should not count against it.
     if (purpose === Purpose.Set && sharing && !sharing.logs.isRemote) sharing.logs.tags.poll();
     else sharing?.pollIfDue(sharing.logs.tags);
-    const trace = this.traceFor(cache, call.tokens);
+    const trace = this.traceFor(cache, call.tokens, call);
     return new Recording(this, call, purpose, trace, trace);
   }
 
@@ -96,6 +97,10 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
       for (const log of shared.logs) log.keepPolling(performance.now());
   }
 
+  refuseReentry(cache: TrackedCache, tokens: Tokens): void {
+    refuseReentry(nameOf(this.originOf(cache).name, tokens));
+  }
+
   noteLookup(cache: TrackedCache, tokens?: Tokens): void {
     const { recorder } = this;
     if (!recorder.isRecording) return;
@@ -122,8 +127,9 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     const cache = given as MemoryBackend;
     const { cacheId, group } = cache;
     const tokens = call.tokens?.map(own) as Tokens;
+    const { setCount = this.definition.setCount } = call;
     return () => {
-      const again = this.asFirstMade(call, tokens);
+      const again = { ...this.asFirstMade(call, tokens), setCount };
       if (group) return group.answer(cacheId as never, again);
       const answer = cache.answer(again);
       return answer === RUN ? cache.run(again.args) : answer;
@@ -146,11 +152,12 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     throw errorIn(config.name, 'ARGUMENTS_CHANGED', problem);
   }
 
-  private traceFor(cache: TrackedCache, tokens: Tokens | undefined): Trace {
+  private traceFor(cache: TrackedCache, tokens: Tokens | undefined, call?: Call): Trace {
     const origin = this.originOf(cache);
     const trace = new Trace(this.recorder, tokens ? nameOf(origin.name, tokens) : 0, origin);
     this.recorder.log.use(trace.name);
-    trace.flags |= this.flags | Flag.Local;
+    trace.flags |= Flag.Local;
+    trace.bindings = this.bindingsOf(call);
     return trace;
   }
 

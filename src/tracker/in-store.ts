@@ -13,12 +13,18 @@ import type { Purpose } from '../load/backend.js';
 import type { Definition } from '../load/definition.js';
 import { after, type Maybe } from '../maybe.js';
 import type { Cause } from '../observers.js';
+import type { Bindings } from './bindings.js';
+import { activeFrame } from './context.js';
+import { bindingsIn, hasAll, notesOn, retiredIn } from './declared.js';
+import type { FileRead } from './files.js';
 import { TrackedFunction } from './function.js';
 import { newName } from './names.js';
 import {
   dependenciesIn,
   filesIn,
   filesOf,
+  MAX_KEYS,
+  MAX_KEYS_IN_RECURSION,
   merged,
   NO_KEY,
   recordOf,
@@ -29,13 +35,14 @@ import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
 import type { Moment } from './store-reads.js';
 import { flatten, isSettled } from './summary.js';
-import { Flag, isForOneTenant, Trace, type Origin } from './trace.js';
+import { Flag, Trace, type Origin } from './trace.js';
 
 /** A log is polled beside each read until so many rounds of reads have not needed it. */
 const ROUNDS_TO_FORGET = 8;
 
 /** One read of an entry, as it stood before the store was asked. */
 export interface Lookup extends Moment {
+  readonly call: Call;
   /** On the entry's own key, for those who read it. */
   readonly own: Dependency;
   /** Those that were sent after the call began. */
@@ -50,6 +57,13 @@ export type Verdict =
   | { readonly validity: 'invalid' }
   | { readonly validity: 'unknown'; readonly failure: unknown };
 
+/** An entry that has been read. */
+interface Entry {
+  readonly value: unknown;
+  readonly record: string | undefined;
+  readonly expiredFor: number;
+}
+
 /** What is stored with a result. */
 export interface Sealed {
   readonly record: string;
@@ -62,6 +76,8 @@ export class StoreTracking extends TrackedFunction {
   readonly log: StoreLog;
   private readonly origin: Origin;
   private version = '';
+  /** A digest of its `tags` option, or '' without one. */
+  private readonly tagger: string;
   /** Reads that share their polls, as those of one tick on a server do, are one round. */
   private round = 0;
   private pollOfRound: Poll | undefined;
@@ -76,6 +92,8 @@ export class StoreTracking extends TrackedFunction {
     super(recorder, definition);
     const { name: label, report } = definition.config;
     this.log = sharing.logs.logOf(label);
+    const text = this.hasLateTags ? [String(this.tags).replace(/\s/g, '')] : this.fixedTags;
+    this.tagger = text.length ? sharing.logs.digestOf(text) : '';
     this.origin = { name: newName(), parent: undefined, label, report };
   }
 
@@ -84,20 +102,23 @@ export class StoreTracking extends TrackedFunction {
     return 2 * this.sharing.logs.tags.roundTrip + 2;
   }
 
-  /** True if a call must be made `inFrame`: a run may read it, or it may look at files. */
+  /** True if a call must be made `inFrame`: a run may read it or wait for it, or it may look at files. */
   get needsFrame(): boolean {
-    return this.recorder.files.isUsed || this.hasReader;
+    return this.recorder.files.isUsed || this.hasReader || activeFrame() !== undefined;
   }
 
   private get hasReader(): boolean {
     return this.recorder.reader() !== undefined;
   }
 
-  /** Entries that read another version of this function are misses from now on. */
-  setVersion(version: string): void {
-    const { versions } = this.sharing;
-    if ((versions.get(this.log.name) ?? version) !== version) this.log.reset();
-    versions.set(this.log.name, (this.version = version));
+  /** Entries that read this function with another version, or without its tags, are misses from now on. */
+  declare(version: string): void {
+    const { log, tagger, sources, sharing } = this;
+    const fixedTags = this.hasLateTags ? undefined : this.fixedTags;
+    const last = sharing.functions.get(log.name);
+    if (last && (last.version !== version || last.tagger !== tagger)) log.reset();
+    this.version = version;
+    sharing.functions.set(log.name, { version, tagger, fixedTags, context: sources.at(0) });
   }
 
   inFrame<T>(action: () => T): T {
@@ -108,7 +129,7 @@ export class StoreTracking extends TrackedFunction {
    * Sends the polls that the check of an entry is likely to need, and that a run needs to begin.
    * @param run The run that the call may join.
    */
-  beforeRead(key: string, run: Recording | undefined): Lookup {
+  beforeRead(call: Call, key: string, run: Recording | undefined): Lookup {
     const { log, sharing, likelyLogs } = this;
     const { time, revision } = sharing.now();
     const own = dependencyOn(log, key, this.version, log.position);
@@ -122,7 +143,7 @@ export class StoreTracking extends TrackedFunction {
     if (run) addPolls(polls, run.joins.logs());
     // Only a reader depends on the entry's own key. But one may join later, so the position must not get old.
     if (this.hasReader || time - log.polledAt >= POLL_INTERVAL) addPolls(polls, [log]);
-    return { time, revision, own, polls, clockTime: this.definition.config.clock.now() };
+    return { call, time, revision, own, polls, clockTime: this.definition.config.clock.now() };
   }
 
   /** True if the run under way could not store what it makes of this read, though it could after another. */
@@ -134,12 +155,16 @@ export class StoreTracking extends TrackedFunction {
    * Judges an entry that has been read, once the polls of `lookup` have ended.
    * @param isKept True if the entry may get readers later. Most hits have none, and need no trace.
    */
-  check(lookup: Lookup, text: string, expiresIn: number, isKept: boolean): Maybe<Verdict> {
-    const { logs, versions } = this.sharing;
-    const record = JSON.parse(text) as StoredRecord;
-    // A function that is not defined yet may be of any version.
-    const other = record.reads?.find(([name, version]) => versions.get(name) !== version);
-    if (other) return this.invalid(() => ({ kind: 'function', name: other[0] }));
+  check(lookup: Lookup, entry: Entry, isKept: boolean): Maybe<Verdict> {
+    const { logs, functions } = this.sharing;
+    const record = JSON.parse(entry.record as string) as StoredRecord;
+    const retired = retiredIn(record, functions);
+    if (retired !== undefined) return this.invalid(() => ({ kind: 'function', name: retired }));
+    if (!this.hasOwnTags(record, entry.value, lookup.call))
+      return this.invalid(() => ({ kind: 'other', name: 'a new tag' }));
+    const own = this.bindingsOf(lookup.call);
+    const bindings = bindingsIn(record, own, functions, logs.digestOf);
+    if (bindings === false) return this.invalid(() => ({ kind: 'other', name: 'another context' }));
 
     const dependencies = dependenciesIn(record, logs.tags, logs.logOf);
     const needed = record.reads?.map(([name]) => logs.logOf(name)) ?? [];
@@ -156,7 +181,7 @@ export class StoreTracking extends TrackedFunction {
         if (validity === 'unknown')
           return { validity, failure: needed.find(({ failure }) => failure)?.failure };
         const files = filesIn(record);
-        const renewed = isOld ? recordOf(dependencies, files ?? []) : undefined;
+        const renewed = isOld ? this.textOf(dependencies, files, bindings) : undefined;
         if (validity === 'valid' && !files && !isKept && !this.hasReader)
           return { validity, trace: undefined, renewed };
 
@@ -164,8 +189,8 @@ export class StoreTracking extends TrackedFunction {
         const inner = new Trace(recorder, 0, undefined);
         inner.dependOn(dependencies, lookup);
         if ((inner.files = files)) inner.flags |= Flag.HasFiles;
-        const trace = this.traceOfEntry(lookup.own, lookup);
-        trace.expireBy(lookup.clockTime + expiresIn, this.definition.config.clock);
+        const trace = this.traceOfEntry(lookup.own, lookup, bindings);
+        trace.expireBy(lookup.clockTime - entry.expiredFor, this.definition.config.clock);
         trace.addRead(recorder.finish(inner));
         recorder.finish(trace);
         return validity === 'valid' && (!files || recorder.hasSameFiles(trace, recorder.visit()))
@@ -177,7 +202,9 @@ export class StoreTracking extends TrackedFunction {
 
   /** What a lookup that has found no entry has read. */
   traceOfAbsent(lookup: Lookup): Trace {
-    return this.recorder.finish(this.traceOfEntry(lookup.own, lookup));
+    return this.recorder.finish(
+      this.traceOfEntry(lookup.own, lookup, this.bindingsOf(lookup.call)),
+    );
   }
 
   /** Learns of the invalidations so far, so that they do not count against a run that begins next. */
@@ -189,8 +216,8 @@ export class StoreTracking extends TrackedFunction {
     const { log } = this;
     const trace = new Trace(this.recorder, 0, undefined);
     const own = dependencyOn(log, call.key ?? NO_KEY, this.version, log.position);
-    const exposed = this.traceOfEntry(own, this.sharing.now());
-    trace.flags |= this.flags;
+    trace.bindings = this.bindingsOf(call);
+    const exposed = this.traceOfEntry(own, this.sharing.now(), trace.bindings);
     trace.clock = this.definition.config.clock;
     // A reader may stop waiting before the function has begun.
     const { tags } = this.sharing.logs;
@@ -214,9 +241,10 @@ export class StoreTracking extends TrackedFunction {
     if (!recorder.files.confirm(filesOf(trace))) return undefined;
     // The check brings the reads to one position. If it cannot tell, the earliest serves for all.
     return after(this.sharing.ask(trace), () => {
-      flatten(trace);
+      this.flatten(trace);
       const dependencies = trace.shared?.dependencies ?? [];
-      const record = !(trace.flags & Flag.Invalid) && recordOf(dependencies, trace.files ?? []);
+      const record =
+        !(trace.flags & Flag.Invalid) && this.textOf(dependencies, trace.files, trace.bindings);
       const expiresAt = deadline < own ? clock.toSource(deadline) : Infinity;
       return record ? { record, expiresAt } : undefined;
     });
@@ -225,16 +253,57 @@ export class StoreTracking extends TrackedFunction {
   /** The record for the value of a `set`, which has only its tags. */
   recordOfTags(tags: readonly string[]): Maybe<string | undefined> {
     const log = this.sharing.logs.tags;
-    return after(tags.length ? log.poll().pending : undefined, () =>
-      recordOf(merged(tags.map((tag) => dependencyOn(log, tag, undefined, log.position))), []),
-    );
+    return after(tags.length ? log.poll().pending : undefined, () => {
+      const all = tags.map((tag) => dependencyOn(log, tag, undefined, log.position));
+      return this.textOf(merged(all, MAX_KEYS, () => this.reportTooMany(MAX_KEYS)));
+    });
   }
 
   /** Its readers then merge a flat list, and not all that the run has led to. */
   onRunEnd(trace: Trace): void {
     this.noteNeeded(trace.shared?.logs ?? []);
-    const needsReads = trace.flags & Flag.Local || isForOneTenant(trace);
-    if (trace.reads && isSettled(trace) && !needsReads) flatten(trace);
+    if (trace.reads && isSettled(trace) && !(trace.flags & Flag.Local)) this.flatten(trace);
+  }
+
+  private flatten(trace: Trace): void {
+    const maxKeys = trace.shared?.logs.includes(this.log) ? MAX_KEYS_IN_RECURSION : MAX_KEYS;
+    flatten(trace, maxKeys, () => this.reportTooMany(maxKeys));
+  }
+
+  private reportTooMany(maxKeys: number): void {
+    this.reportOnce(
+      'an entry depends on too much to list',
+      `it has over ${maxKeys} tags, or keys of one function, so any tag or any change of that function drops it. Read its parts in tracker.untracked, and give it one tag for all.`,
+    );
+  }
+
+  /** With these options, the `tags` function may see other arguments or another value on a hit than at the run. */
+  private get mayTagOtherwise(): boolean {
+    const { key, codec } = this.definition.options;
+    return this.hasLateTags && (!!key || !!codec);
+  }
+
+  /** False if the entry was stored before its function got one of its tags. */
+  private hasOwnTags(record: StoredRecord, value: unknown, call: Call): boolean {
+    if (this.mayTagOtherwise && record.tagger === this.tagger) return true;
+    try {
+      return hasAll(record.tags ? record.tags[1] : [], this.tagsOf(value, call));
+    } catch {
+      return false;
+    }
+  }
+
+  private textOf(
+    dependencies: readonly Dependency[],
+    files: FileRead[] = [],
+    bindings?: Bindings,
+  ): string | undefined {
+    const { functions, logs } = this.sharing;
+    const record = recordOf(dependencies, files, (name) =>
+      notesOn(name, bindings, functions, logs.digestOf),
+    );
+    if (record && this.mayTagOtherwise) record.tagger = this.tagger;
+    return record && JSON.stringify(record);
   }
 
   private isStorable(trace: Trace): boolean {
@@ -261,10 +330,10 @@ export class StoreTracking extends TrackedFunction {
     return { validity: 'invalid' };
   }
 
-  private traceOfEntry(own: Dependency, since: Moment): Trace {
+  private traceOfEntry(own: Dependency, since: Moment, bindings: Bindings | undefined): Trace {
     const trace = new Trace(this.recorder, 0, this.origin);
     trace.dependOn([own], since);
-    trace.flags |= this.flags;
+    trace.bindings = bindings;
     return trace;
   }
 }

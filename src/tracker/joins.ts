@@ -1,5 +1,6 @@
 import { untilEnded, type Dependency, type Poll, type StoreLog } from '../dependencies.js';
 import { after, type Maybe } from '../maybe.js';
+import { fitsCaller, uncheckableIn, type Bindings } from './bindings.js';
 import type { Frame } from './context.js';
 import { Visit } from './files.js';
 import { dependenciesOf, filesOf } from './record.js';
@@ -25,6 +26,8 @@ interface JoinPoint {
  * at the run's end is the one that counts.
  */
 export class Joins {
+  /** The run's bindings at the last look. A caller who has passed `isCurrent` fits them. */
+  knownBindings: Bindings | undefined;
   /** The logs that the run depended on at the last look. */
   private knownLogs: readonly StoreLog[] = [];
   /** How many reads the next look may take. */
@@ -49,8 +52,14 @@ export class Joins {
     return this.knownLogs;
   }
 
-  /** False if the run has read something that is known to be invalidated. */
+  /** False if the run is known to have read something that is invalidated, or another tenant's. */
   isCurrent(): boolean {
+    // A context in a plain variable can be read only now.
+    if (this.trace.bindings && this.mayLook()) this.look();
+    return this.isValid() && fitsCaller(this.knownBindings);
+  }
+
+  private isValid(): boolean {
     const { recorder } = this;
     const { files, log, sharing } = recorder;
     for (const one of this.knownLogs) sharing?.pollIfDue(one);
@@ -132,6 +141,7 @@ export class Joins {
     const snapshot = this.recorder.settled(this.trace);
     this.credit -= snapshot.reads?.length ?? 0;
     this.knownLogs = snapshot.shared?.logs ?? [];
+    if (!uncheckableIn(snapshot.bindings)) this.knownBindings = snapshot.bindings;
     return snapshot;
   }
 }

@@ -5,15 +5,27 @@ import { distinct, type FileRead } from './files.js';
 import { Flag, type Trace } from './trace.js';
 
 /** Past this many tags, or keys of one function, an entry depends on all of them. */
-export const MAX_KEYS = 500;
+export const MAX_KEYS = 20_000;
+/** The same for a function that reads itself. Each step holds all that those below it do, which adds up to the square. */
+export const MAX_KEYS_IN_RECURSION = 500;
 /** The key of a call that goes uncached. Only a `clear`, or another version, reaches its readers. */
 export const NO_KEY = '';
+
+/** What a record says of the options of a function that was read. Release 0.2.0 wrote none of it. */
+export type Notes = [
+  /** A digest of its `tags` option, or '' without one. */
+  tagger?: string,
+  /** A digest of its context's value, or `true` if the entry's own key stands for that. */
+  context?: string | true,
+];
 
 export interface StoredRecord {
   /** `null` stands for all. */
   tags?: [position: number, tags: string[] | null];
-  reads?: [name: string, version: string, position: number, keys: string[] | null][];
-  files?: [path: string, digest: string][];
+  reads?: [name: string, version: string, position: number, keys: string[] | null, ...Notes][];
+  /** A digest of the entry's own `tags` function, where that may not give the same tags again. */
+  tagger?: string;
+  files?: [path: string, digest: string, detail?: string][];
 }
 
 /** The dependencies of a trace and of all that it leads to. */
@@ -65,19 +77,26 @@ function groupsOf(dependencies: readonly Dependency[]): Group[] {
  * Keeps one dependency for each key, and one on all keys of a log in place of more than `maxKeys`.
  * Check them first: that moves the valid ones to one position, so that merging loses nothing.
  */
-export function merged(dependencies: readonly Dependency[], maxKeys = MAX_KEYS): Dependency[] {
-  return groupsOf(dependencies).flatMap(({ log, version, byKey, position }) =>
-    byKey.size > maxKeys || byKey.has(undefined)
-      ? dependencyOn(log, undefined, version, position)
-      : [...byKey.values()],
-  );
+export function merged(
+  dependencies: readonly Dependency[],
+  maxKeys: number,
+  onTooMany: () => void,
+): Dependency[] {
+  return groupsOf(dependencies).flatMap(({ log, version, byKey, position }) => {
+    if (!byKey.has(undefined)) {
+      if (byKey.size <= maxKeys) return [...byKey.values()];
+      onTooMany();
+    }
+    return dependencyOn(log, undefined, version, position);
+  });
 }
 
 /** Takes merged dependencies. Gives nothing if one has no position. */
 export function recordOf(
   dependencies: readonly Dependency[],
   files: FileRead[],
-): string | undefined {
+  notesOn: (name: string) => Notes,
+): StoredRecord | undefined {
   const record: StoredRecord = {};
   for (const { log, version, byKey, position } of groupsOf(dependencies)) {
     if (position === undefined) return undefined;
@@ -85,11 +104,14 @@ export function recordOf(
     if (version === undefined) record.tags = [position, keys];
     else {
       const listed = keys && keys.filter((key) => key !== NO_KEY);
-      (record.reads ??= []).push([log.name, version, position, listed]);
+      (record.reads ??= []).push([log.name, version, position, listed, ...notesOn(log.name)]);
     }
   }
-  if (files.length) record.files = distinct(files).map(({ path, digest }) => [path, digest]);
-  return JSON.stringify(record);
+  if (files.length)
+    record.files = distinct(files).map(({ path, digest, detail }) =>
+      detail === undefined ? [path, digest] : [path, digest, detail],
+    );
+  return record;
 }
 
 /** The dependencies that a record lists. */
@@ -111,5 +133,5 @@ export function dependenciesIn(
 }
 
 export function filesIn({ files }: StoredRecord): FileRead[] | undefined {
-  return files?.map(([path, digest]) => ({ path, digest, signature: undefined }));
+  return files?.map(([path, digest, detail]) => ({ path, digest, detail, signature: undefined }));
 }

@@ -1,21 +1,29 @@
 import type { Clock } from '../cache/time.js';
 import { dependencyOn, type SharedLogs } from '../dependencies.js';
+import { IterableWeakSet } from '../iterable-weak-set.js';
 import { after } from '../maybe.js';
+import { reporter, type Report } from '../report.js';
 import type { Fn } from '../values.js';
+import { fitsCaller, uncheckableIn } from './bindings.js';
 import type { Causes } from './causes.js';
-import { Context, Frame } from './context.js';
+import { Context, Frame, type RunOwner } from './context.js';
 import { Files, Visit } from './files.js';
 import { Log } from './log.js';
 import { nameOf, newName, type Name } from './names.js';
 import { Sharing } from './sharing.js';
 import { coarsen, isSettled, isTooLarge, MAX_SIZE, settle, snapshotOf } from './summary.js';
-import { Flag, isForOneTenant, Trace, type Validator } from './trace.js';
+import { Flag, Trace, type Validator } from './trace.js';
+import { Transactions } from './transactions.js';
 import { isInvalidated, isInvalidatedAtEnd, leadsToChange } from './validate.js';
+import { closeWaits, watched } from './waits.js';
 
 /** One tracker's state. It records reads in traces, and checks those against the log. */
 export class Recorder implements Validator {
   readonly log = new Log();
   readonly context = new Context();
+  readonly transactions = new Transactions();
+  /** The `onError` options of its functions. */
+  readonly listeners = new IterableWeakSet<(error: unknown) => unknown>();
   readonly files: Files;
   readonly sharing: Sharing | undefined;
   /** Set only under `memokit profile`. */
@@ -27,11 +35,18 @@ export class Recorder implements Validator {
   /** Set during `visiting`. */
   outermost: Visit | undefined = undefined;
   private readonly tagSpace = newName();
+  private readonly warn = reporter('tracker');
 
   constructor(recheck: number, logs: SharedLogs | undefined) {
     this.files = new Files(recheck);
     this.sharing = logs && new Sharing(logs);
   }
+
+  /** For a problem of the tracker itself, which concerns all its functions. */
+  readonly report: Report = (error, where) => {
+    const reports = this.listeners.members().map((onError) => reporter('tracker', onError));
+    for (const report of reports.length ? reports : [this.warn]) report(error, where);
+  };
 
   get isRecording(): boolean {
     return this.open !== 0;
@@ -96,10 +111,13 @@ export class Recorder implements Validator {
     frame.start = { time, revision, tagPosition: sharing.logs.tags.position };
   }
 
-  /** Begins to record. `close` must follow. */
-  openFrame(trace: Trace, within: Frame | undefined, isRun: boolean): Frame {
+  /**
+   * Begins to record. `close` must follow.
+   * @param isRun True if the user's function is called in it.
+   */
+  openFrame(trace: Trace, within: Frame | undefined, isRun: boolean, run?: RunOwner): Frame {
     const visit = within?.visit ?? this.outermost ?? new Visit(this.files.round);
-    const frame = new Frame(this.context, trace, visit);
+    const frame = new Frame(this.context, trace, visit, run);
     this.markStart(frame);
     visit.runs++;
     this.open++;
@@ -112,6 +130,7 @@ export class Recorder implements Validator {
     const trace = frame.trace as Trace;
     const visit = frame.visit as Visit;
     frame.trace = frame.visit = frame.tags = undefined;
+    closeWaits(frame);
     this.open--;
     this.inFlight?.delete(frame);
     if (--visit.runs === 0 && visit.unconfirmed) this.files.confirm(visit.unconfirmed.splice(0));
@@ -146,7 +165,7 @@ export class Recorder implements Validator {
     const trace = this.settled(entry);
     const { flags } = trace;
     if (this.wasInvalidated(trace)) return (this.causes?.report(entry, trace), false);
-    if (isForOneTenant(trace)) return false;
+    if (flags & Flag.Bound && uncheckableIn(trace.bindings)) return false;
     if (flags & Flag.StoredEarly && trace.clock && this.isOverdue(trace)) return false;
     if (!(flags & Flag.HasFiles) || this.hasSameFiles(trace, this.visit())) return true;
     this.causes?.report(entry, trace);
@@ -155,9 +174,9 @@ export class Recorder implements Validator {
 
   confirm(entry: Trace, canWait: boolean): boolean | Promise<boolean> {
     const { sharing } = this;
-    if (!sharing) return true;
     const trace = this.settled(entry);
-    if (!trace.shared) return true;
+    if (!fitsCaller(trace.bindings)) return false;
+    if (!sharing || !trace.shared) return true;
     // The entry may be deleted while the caller waits.
     return after(sharing.confirm(trace, canWait), (isValid) => {
       if (!isValid) this.causes?.report(entry, trace);
@@ -199,9 +218,9 @@ export class Recorder implements Validator {
       const result = this.context.run(frame, action as Fn, undefined, [frame]);
       // A memory tier gives all its callers one promise, which says that it is fulfilled.
       isPending = result instanceof Promise && !('status' in result);
-      return (
-        isPending ? (result as Promise<unknown>).finally(() => this.close(frame)) : result
-      ) as T;
+      if (!isPending) return result as T;
+      const closed = (result as Promise<unknown>).finally(() => this.close(frame));
+      return watched(frame, closed) as T;
     } finally {
       if (!isPending) this.close(frame);
     }

@@ -4,11 +4,13 @@ import type { Args, Call } from '../keys/keyer.js';
 import { Purpose } from '../load/backend.js';
 import type { TrackedRun } from '../load/tracking.js';
 import { after } from '../maybe.js';
-import type { Frame } from './context.js';
+import { fitsCaller, problemWith, uncheckableIn } from './bindings.js';
+import { started, type Frame } from './context.js';
 import type { TrackedFunction } from './function.js';
 import { Joins } from './joins.js';
 import type { Moment } from './store-reads.js';
-import { Flag, isForOneTenant, type Trace } from './trace.js';
+import { Flag, type Trace } from './trace.js';
+import { link, watched } from './waits.js';
 
 /** Records what one run reads, and decides whether its result may be stored. */
 export class Recording implements TrackedRun {
@@ -27,7 +29,7 @@ export class Recording implements TrackedRun {
   constructor(
     private readonly recorded: TrackedFunction,
     private readonly call: Call,
-    purpose: Purpose,
+    private readonly purpose: Purpose,
     readonly trace: Trace,
     private readonly exposed: Trace,
   ) {
@@ -36,7 +38,7 @@ export class Recording implements TrackedRun {
     const caller = isForCaller ? recorder.reader() : undefined;
     if (isForCaller) recorder.noteRead(exposed);
     if (isForCaller && definition.staleIfSlow !== Infinity) this.callers = [...recorder.readers()];
-    this.frame = recorder.openFrame(trace, caller, purpose !== Purpose.Set);
+    this.frame = recorder.openFrame(trace, caller, purpose !== Purpose.Set, recorded.runOwner);
   }
 
   get joins(): Joins {
@@ -68,6 +70,16 @@ export class Recording implements TrackedRun {
     return frame;
   }
 
+  follow(result: unknown): unknown {
+    // Any other thenable may be a lazy query, which does its work when `then` is called.
+    if (this.purpose === Purpose.Set || (result as object).constructor === Promise) return result;
+    return this.recorded.recorder.context.run(this.frame, started, undefined, [result]);
+  }
+
+  handOver(promise: Promise<unknown>): Promise<unknown> {
+    return watched(this.frame, promise);
+  }
+
   isCurrent(): boolean {
     return !this.recorded.recorder.reader()?.isAlone && this.joins.isCurrent();
   }
@@ -81,11 +93,14 @@ export class Recording implements TrackedRun {
   ): Promise<unknown> {
     const { recorder } = this.recorded;
     const isTooOld = this.joins.add(polls);
+    const checked = this.joins.knownBindings;
     return recorder.within((frame) => {
       this.callers?.push(frame);
+      link(frame, this.frame);
       const decide = (answer: () => unknown): unknown => {
-        frame.isAlone = isForOneTenant(recorder.settled(this.trace));
-        const mustRepeat = !call.place?.signal?.aborted && (frame.isAlone || isTooOld());
+        const hasLeft = frame.isAbandoned || call.place?.signal?.aborted;
+        frame.isAlone = !hasLeft && !fitsCaller(recorder.settled(this.trace).bindings, checked);
+        const mustRepeat = !hasLeft && (frame.isAlone || isTooOld());
         return after(mustRepeat, (repeats) => {
           if (repeats) return recorder.context.run(frame, repeat, undefined, []);
           recorder.addRead(frame, this.exposed);
@@ -124,14 +139,8 @@ export class Recording implements TrackedRun {
     }
     if (snapshot.flags & Flag.Invalid || recorder.sharing?.hasChanged(snapshot)) return undefined;
     if (!isWanted) return -Infinity;
-    if (isForOneTenant(snapshot)) {
-      const inner = [...snapshot.closure()].find(
-        (one) => one.flags & Flag.Tenant && !(one.flags & Flag.ForAll) && one.origin,
-      );
-      const problem = `its run read ${inner?.origin?.label || 'a function'}, which has context or scope, so it may belong to one tenant. Give this function the same context or scope.`;
-      this.recorded.reportUnstored(problem);
-      return undefined;
-    }
+    const uncheckable = uncheckableIn(snapshot.bindings);
+    if (uncheckable) return void this.recorded.reportUnstored(problemWith(uncheckable));
     if (snapshot !== trace) {
       trace.flags |= Flag.StoredEarly;
       trace.storedUntil = snapshot.expiresAt;

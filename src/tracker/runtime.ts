@@ -17,3 +17,10 @@ export function nodeModule<Name extends keyof Modules>(name: Name): Modules[Name
   const host = globalThis as { process?: { getBuiltinModule?(id: string): unknown } };
   return host.process?.getBuiltinModule?.(`node:${name}`) as Modules[Name] | undefined;
 }
+
+/** A new `AsyncLocalStorage`, where the runtime has that. */
+export function newAsyncStorage<T>(): AsyncHooks.AsyncLocalStorage<T> | undefined {
+  const host = globalThis as Partial<Pick<typeof AsyncHooks, 'AsyncLocalStorage'>>;
+  const Class = nodeModule('async_hooks')?.AsyncLocalStorage ?? host.AsyncLocalStorage;
+  return Class && new Class<T>();
+}

@@ -8,6 +8,7 @@ import {
   type StoreLog,
 } from '../dependencies.js';
 import { after, type Maybe } from '../maybe.js';
+import type { Declared } from './declared.js';
 import { dependenciesOf } from './record.js';
 import type { Moment, StoreReads } from './store-reads.js';
 import { Flag, type Trace } from './trace.js';
@@ -17,8 +18,8 @@ const isUnsure = ({ shared }: Trace): boolean => !!shared?.isUnsure;
 
 /** A tracker's side of its store. It checks what traces in memory have read from the store. */
 export class Sharing {
-  /** The version that each stored function has in this process. */
-  readonly versions = new Map<string, string>();
+  /** The stored functions, each as it was last defined in this process. */
+  readonly functions = new Map<string, Declared>();
   /** While a synchronous call is under way: when the outermost began. Trust does not lapse within it. */
   private calledAt: number | undefined;
   private readonly reported = new WeakSet<object>();

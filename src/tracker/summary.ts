@@ -1,8 +1,9 @@
 // A trace is summed up when its run ends, so that most checks need not follow its reads.
 import { checkWithoutAsking } from '../dependencies.js';
+import { withRead } from './bindings.js';
 import { distinct } from './files.js';
 import type { Name } from './names.js';
-import { dependenciesOf, filesOf, MAX_KEYS, merged } from './record.js';
+import { dependenciesOf, filesOf, merged } from './record.js';
 import { StoreReads } from './store-reads.js';
 import { Flag, Trace } from './trace.js';
 
@@ -54,11 +55,13 @@ export function settle(trace: Trace): Trace {
     trace.bits2 |= read.bits2;
     trace.bits3 |= read.bits3;
     if (read.shared) (trace.shared ??= new StoreReads()).inherit(read.shared);
+    if (read.bindings) trace.bindings = withRead(trace.bindings, read.bindings);
     if (read.clock) trace.expireBy(read.expiresAt, read.clock);
     if (!(read.flags & Flag.HasReader)) owned += read.owned;
     read.flags |= Flag.HasReader;
     if (read.depth > depth) depth = read.depth;
   }
+  if (trace.bindings?.inherited.length) flags |= Flag.Bound;
   trace.flags = flags & ~(Flag.Open | Flag.Unsettled);
   trace.owned = owned;
   trace.depth = depth + own + 1;
@@ -72,14 +75,15 @@ export function isTooLarge({ owned, depth }: Trace): boolean {
 /**
  * Makes a settled trace hold the files and dependencies of all that it has read, and lets go of those reads.
  * That loses nothing unless it has read a function in memory.
+ * @param onTooMany Hears that the trace now depends on all keys of a log, in place of more than `maxKeys`.
  */
-export function flatten(trace: Trace, maxKeys = MAX_KEYS): void {
+export function flatten(trace: Trace, maxKeys: number, onTooMany = (): void => {}): void {
   const { shared } = trace;
   const files = distinct(filesOf(trace));
   if (shared) {
     const dependencies = dependenciesOf(trace);
     if (checkWithoutAsking(dependencies) === 'invalid') trace.flags |= Flag.Invalid;
-    shared.dependencies = merged(dependencies, maxKeys);
+    shared.dependencies = merged(dependencies, maxKeys, onTooMany);
     shared.checkedAt = -1;
   }
   trace.files = files.length ? files : undefined;

@@ -3,6 +3,7 @@ import type { Clock } from '../cache/time.js';
 import type { Dependency } from '../dependencies.js';
 import type { Probe } from '../observers.js';
 import type { Report } from '../report.js';
+import type { Bindings } from './bindings.js';
 import type { FileRead } from './files.js';
 import type { Log } from './log.js';
 import type { Name } from './names.js';
@@ -37,10 +38,10 @@ export const enum Flag {
   Invalid = 4,
   /** Its entry was stored while it was unsettled. */
   StoredEarly = 8,
+  /** It has inherited bindings, which each caller must fit. */
+  Bound = 16,
   // Each of these also holds for all that read it.
-  HasFiles = 16,
-  /** It may belong to one tenant: it is of a function with `context` or `scope`. */
-  Tenant = 32,
+  HasFiles = 32,
   /** It is of a function that lives only in this process. */
   Local = 64,
   /** It depends on a log in a store. */
@@ -49,18 +50,16 @@ export const enum Flag {
   Coarse = 256,
   /** Any tag reaches it. */
   AllTags = 512,
-  Inherited = HasFiles | Tenant | Local | Shared | Coarse | AllTags,
+  Inherited = HasFiles | Local | Shared | Coarse | AllTags,
   /** A comparison of epochs is not enough. */
-  NeedsCheck = Open | Unsettled | Invalid | StoredEarly | HasFiles | Shared,
+  NeedsCheck = Open | Unsettled | Invalid | StoredEarly | Bound | HasFiles | Shared,
   /** A reader has already counted it in `owned`. */
   HasReader = 1024,
-  /** Its entry answers every tenant. */
-  ForAll = 2048,
 }
 
 /**
  * What one result was computed from. It points to the traces of what it read, and nothing points back,
- * so it goes with its entry and its readers. It holds no value, key or owner.
+ * so it goes with its entry and its readers. It holds no value, argument or owner.
  */
 export class Trace implements Traced {
   flags: number = Flag.Open | Flag.Unsettled;
@@ -75,6 +74,8 @@ export class Trace implements Traced {
   files: FileRead[] | undefined = undefined;
   /** Set if it has read from a store. Once it is settled, also if anything that it leads to has. */
   shared: StoreReads | undefined = undefined;
+  /** Set if its function has `context` or `scope`. Once it is settled, also if it has read such a function. */
+  bindings: Bindings | undefined = undefined;
   /** The last run that read it, and the last visit in which its files were unchanged. */
   readBy = 0;
   visitedIn = 0;
@@ -114,7 +115,8 @@ export class Trace implements Traced {
   }
 
   confirm(canWait: boolean): boolean | Promise<boolean> {
-    return !(this.flags & (Flag.Shared | Flag.Unsettled)) || this.validator.confirm(this, canWait);
+    const needsCheck = this.flags & (Flag.Shared | Flag.Bound | Flag.Unsettled);
+    return !needsCheck || this.validator.confirm(this, canWait);
   }
 
   wasInvalidated(): boolean {
@@ -162,11 +164,6 @@ export class Trace implements Traced {
     for (const { reads } of all) for (const read of reads ?? []) if (follows(read)) all.add(read);
     return all;
   }
-}
-
-/** True if a function whose entries answer every tenant has read what may be one tenant's. */
-export function isForOneTenant({ flags }: Trace): boolean {
-  return (flags & Flag.Tenant) !== 0 && (flags & Flag.ForAll) !== 0;
 }
 
 /** Each function has a clock of its own, which may have another source, or have corrected a step back. */

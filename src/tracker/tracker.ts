@@ -12,6 +12,7 @@ import {
   type Duration,
   type Rules,
 } from '../options.js';
+import type { Report } from '../report.js';
 import { isObject, type Fn } from '../values.js';
 import { Frame } from './context.js';
 import { explain, type Explanation } from './explain.js';
@@ -21,6 +22,7 @@ import { StoreTracking } from './in-store.js';
 import { Recorder } from './recorder.js';
 import { nodeModule } from './runtime.js';
 import { Flag } from './trace.js';
+import { watched } from './waits.js';
 
 /** The options of `createTracker`. */
 export interface TrackerOptions<Where = Store | ServerStore | undefined> {
@@ -37,6 +39,8 @@ type Inspects<Args extends unknown[], Entry> = { inspect: (...args: Args) => Ent
 type Explained<Entry> =
   Entry extends Promise<unknown> ? Promise<Explanation | undefined> : Explanation | undefined;
 
+type Followed<Result> = Result extends PromiseLike<unknown> ? Promise<Awaited<Result>> : Result;
+
 /** Carries an invalidation to everything that was computed from it. Its members need no `this`. */
 export interface Tracker<Where = undefined> extends AnyTracker {
   /** Adds tags to the run under way. Outside a run it does nothing. */
@@ -47,10 +51,23 @@ export interface Tracker<Where = undefined> extends AnyTracker {
    * @example readFileSync(tracker.file('page.html'), 'utf8')
    */
   file: <Path extends string | { readonly href: string }>(path: Path) => Path;
+  /**
+   * Like `file`, for a folder and all that is under it: names, kinds and contents.
+   * @example compile(tracker.tree('src'))
+   */
+  tree: <Path extends string | { readonly href: string }>(path: Path) => Path;
   /** Invalidates every entry with one of these tags, and all that was computed from those. */
   invalidate: (...tags: string[]) => Where extends ServerStore ? Promise<void> : void;
   /** Calls `fn` without recording what it reads. */
   untracked: <Result>(fn: () => Result) => Result;
+  /**
+   * Wraps a database transaction. Inside `fn`, tracked functions run uncached, and invalidations wait
+   * until it has settled. It gives what `fn` does, on a server as a promise.
+   * @example await tracker.transaction(() => db.transaction((tx) => rename(tx, 1)))
+   */
+  transaction: <Result>(
+    fn: () => Result,
+  ) => Where extends ServerStore ? Promise<Awaited<Result>> : Followed<Result>;
   /**
    * What an entry depends on, or `undefined` if there is none. In place of the function, it takes a
    * cache from `cacheOf` or `cache.of`.
@@ -75,13 +92,18 @@ function checkTags(member: string, tags: unknown[]): string[] {
   throw invalid('tracker', `each parameter of ${member}`, 'a string', wrong);
 }
 
-function pathOf(given: unknown): string {
+function checkFunction(member: string, fn: unknown): Fn {
+  if (typeof fn === 'function') return fn as Fn;
+  throw invalid('tracker', `${member}'s parameter`, 'a function', fn);
+}
+
+function pathOf(member: string, given: unknown): string {
   const urls = nodeModule('url');
   if (!nodeModule('fs') || !urls)
     throw errorIn('tracker', 'INVALID_OPTION', 'this runtime has no files. Use a tag instead.');
   if (given instanceof URL && given.protocol === 'file:') return urls.fileURLToPath(given);
   if (typeof given === 'string' && given && !given.includes('\0')) return given;
-  throw invalid('tracker', "file's parameter", 'a path or a file: URL', given);
+  throw invalid('tracker', `${member}'s parameter`, 'a path or a file: URL', given);
 }
 
 /**
@@ -98,13 +120,26 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
   options?: TrackerOptions<Where>,
 ): Tracker<Where> {
   const { store, recheck = 0 } = checkOptions<TrackerOptions>('tracker', options, RULES);
-  const logs = (store as { [SHARE](): SharedLogs } | undefined)?.[SHARE]();
-  const recorder = new Recorder(millisecondsIn(recheck), logs);
-  const { sharing, context, files, log } = recorder;
+  const report: Report = (error, where) => recorder.report(error, where);
+  const logs = (store as { [SHARE](report: Report): SharedLogs } | undefined)?.[SHARE](report);
+  const recorder: Recorder = new Recorder(millisecondsIn(recheck), logs);
+  const { sharing, context, files, log, transactions } = recorder;
 
   function invalidate(tags: string[]): Promise<void> | void {
+    const transaction = transactions.current;
+    if (transaction) return void transaction.changes.push([() => invalidate(tags), report]);
     if (!sharing) return tags.forEach((tag) => log.addTag(recorder.nameOfTag(tag)));
     return after(sharing.logs.invalidate(tags), () => {});
+  }
+
+  function readPath(member: 'file' | 'tree', given: unknown): unknown {
+    const path = pathOf(member, given);
+    for (const { trace, visit, run } of recorder.readers()) {
+      if (!trace || !visit) continue;
+      (trace.files ??= []).push(files.read(path, member === 'tree', visit, run?.onFileChange));
+      trace.flags |= Flag.HasFiles;
+    }
+    return given;
   }
 
   const tracker = {
@@ -112,23 +147,23 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
       for (const tag of checkTags('tag', tags))
         for (const frame of recorder.readers()) recorder.addTag(frame, tag);
     },
-    file(given: unknown): unknown {
-      const path = pathOf(given);
-      for (const { trace, visit } of recorder.readers()) {
-        if (!trace || !visit) continue;
-        (trace.files ??= []).push(files.read(path, visit));
-        trace.flags |= Flag.HasFiles;
-      }
-      return given;
-    },
+    file: (given: unknown) => readPath('file', given),
+    tree: (given: unknown) => readPath('tree', given),
     invalidate: logs?.isRemote
       ? async (...tags: unknown[]) => invalidate(checkTags('invalidate', tags))
       : (...tags: unknown[]) => invalidate(checkTags('invalidate', tags)),
     untracked(fn: unknown): unknown {
-      if (typeof fn !== 'function')
-        throw invalid('tracker', "untracked's parameter", 'a function', fn);
-      return context.run(new Frame(context, undefined, undefined), fn as Fn, undefined, []);
+      const frame = new Frame(context, undefined, undefined);
+      const result = context.run(frame, checkFunction('untracked', fn), undefined, []);
+      // This frame is never closed, and a timer may keep it.
+      frame.caller = undefined;
+      return (result as object | undefined)?.constructor === Promise
+        ? watched(frame, result as Promise<unknown>)
+        : result;
     },
+    transaction: logs?.isRemote
+      ? async (fn: unknown) => transactions.run(checkFunction('transaction', fn))
+      : (fn: unknown) => transactions.run(checkFunction('transaction', fn)),
     explain: (f: unknown, ...args: unknown[]): unknown => explain(recorder, tracker, f, args),
     [TRACK](definition: Definition): Tracked {
       const own = definition.options.store;

@@ -4,9 +4,10 @@ import { mayHold } from './summary.js';
 import { Flag, type Trace } from './trace.js';
 import { wideFilterOf, wideMayHold } from './wide-filter.js';
 
-/** After more invalidations than this, it is quicker to follow the reads than to ask the filters. */
+/** After more invalidations than this, it is quicker to follow the reads than to ask the small filters. */
 const MAX_FILTERED = 4;
-const MAX_WIDELY_FILTERED = 32;
+/** A wide filter is asked about one invalidation for so many of its words. */
+const WORDS_PER_QUESTION = 16;
 /** A trace gets a wide filter when a check has visited this many in vain, outside other such filters. */
 const VISITS_FOR_FILTER = 100;
 
@@ -25,7 +26,7 @@ function isNamed(trace: Trace, log: Log, until: number): boolean {
 
 function isUntouched(trace: Trace, log: Log): boolean {
   const { wide, checkedAt } = trace;
-  const most = wide ? MAX_WIDELY_FILTERED : MAX_FILTERED;
+  const most = wide ? wide.length / WORDS_PER_QUESTION : MAX_FILTERED;
   if (log.epoch - checkedAt > most || trace.flags & (Flag.Coarse | Flag.AllTags)) return false;
   for (let epoch = log.epoch; epoch > checkedAt; epoch--) {
     const name = log.at(epoch);

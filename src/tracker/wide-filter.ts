@@ -1,40 +1,46 @@
 // The small filter of a trace is full at about a hundred names. So a trace that has taken long to
-// check gets a Bloom filter of 2 kB, which tells thousands apart.
+// check gets a Bloom filter with a word for each name, and of 2 kB at least.
 import type { Name } from './names.js';
 import type { Trace } from './trace.js';
 
-const WORDS = 512;
-const MASK = 32 * WORDS - 1;
-/** A filter of more traces than this would be full, so the rest are not listed. */
-const MAX_TRACES = 16_000;
-
-const FULL = new Int32Array(WORDS).fill(-1);
-
-function add(filter: Int32Array, name: Name): void {
-  const [one, two] = [name & MASK, (name >>> 16) & MASK];
-  filter[one >>> 5] |= 1 << one;
-  filter[two >>> 5] |= 1 << two;
-}
+const MIN_WORDS = 512;
+/** A name has 24 bits for each of its two places. */
+const MAX_WORDS = 2 ** 19;
+const HIGH = 2 ** 29;
 
 export function wideMayHold(filter: Int32Array, name: Name): boolean {
-  const [one, two] = [name & MASK, (name >>> 16) & MASK];
+  const mask = 32 * filter.length - 1;
+  const [one, two] = [name & mask, (name / HIGH) & mask];
   return (filter[one >>> 5] & (1 << one)) !== 0 && (filter[two >>> 5] & (1 << two)) !== 0;
 }
 
 /** Of the names of a trace and all that it leads to. */
 export function wideFilterOf(root: Trace): Int32Array {
-  const filter = new Int32Array(WORDS);
+  const found = new Set<Name>();
+  const filters: Int32Array[] = [];
   const all = new Set([root]);
   for (const { wide, name, origin, names, reads } of all) {
-    if (wide === FULL || all.size > MAX_TRACES) return FULL;
     if (wide) {
-      for (let i = 0; i < WORDS; i++) filter[i] |= wide[i];
+      filters.push(wide);
       continue;
     }
-    add(filter, name);
-    for (let one = origin; one; one = one.parent) add(filter, one.name);
-    if (names) for (const one of names) add(filter, one);
+    found.add(name);
+    for (let one = origin; one; one = one.parent) found.add(one.name);
+    if (names) for (const one of names) found.add(one);
     if (reads) for (const read of reads) all.add(read);
   }
+  let words = MIN_WORDS;
+  while (words < found.size && words < MAX_WORDS) words *= 2;
+  const filter = new Int32Array(words);
+  const mask = 32 * words - 1;
+  for (const name of found) {
+    const [one, two] = [name & mask, (name / HIGH) & mask];
+    filter[one >>> 5] |= 1 << one;
+    filter[two >>> 5] |= 1 << two;
+  }
+  // A longer filter is folded, and a shorter one repeated.
+  for (const other of filters)
+    for (let i = Math.max(words, other.length) - 1; i >= 0; i--)
+      filter[i & (words - 1)] |= other[i & (other.length - 1)];
   return filter;
 }

@@ -28,7 +28,7 @@ export class Link {
   }
 
   layout(spec) {
-    const { shards, feed } = this.world.database.layout(spec.name, spec.isLogOnly);
+    const { shards, feed } = this.world.database.layout(spec.name, spec.isUnsharded);
     return {
       shards: shards.map((data) => this.#shard(data, spec)),
       feed: feed && this.#shard(feed, spec),
@@ -46,6 +46,7 @@ export class Link {
       hasPlainReads: !spec.hasMemory,
       readLive: (keys) => send('readLive', { keys }),
       fetch: (request, onLate) => send('fetch', request, onLate),
+      range: (from, to) => send('range', { position: from, to }),
       call: (step, fields) => send(step, fields).then((words) => words.join(' ').split(' ')),
     };
   }

@@ -21,16 +21,16 @@ export class Database {
     this.isCluster = isCluster;
   }
 
-  layout(name, isLogOnly) {
+  layout(name, isUnsharded) {
     const whole = this.#shard(name);
-    if (!this.isCluster || isLogOnly) return { shards: [whole] };
+    if (!this.isCluster || isUnsharded) return { shards: [whole] };
     const shards = Array.from({ length: SHARDS }, (_, i) => this.#shard(`${name}.${i}`));
     return { shards, feed: whole };
   }
 
   /** Logs keys that no simulated process uses, as the rest of a fleet would. */
-  invalidateUnrelated(name, isLogOnly, count) {
-    const { shards, feed } = this.layout(name, isLogOnly);
+  invalidateUnrelated(name, isUnsharded, count) {
+    const { shards, feed } = this.layout(name, isUnsharded);
     const keys = Array.from({ length: count }, (_, i) => String(i).padStart(43, '_'));
     for (const shard of shards) shard.fence({ keys: keys.slice(0, count / shards.length) });
     feed?.fence({ keys });
@@ -169,6 +169,12 @@ class ShardData {
     const from = position === -1 ? oldest : position;
     if (from < oldest || from > this.position) return [this.position, 0];
     return [this.position, 1, this.log.slice(from - this.since).join('')];
+  }
+
+  range({ position, to }) {
+    if (to > this.position) return [];
+    const from = Math.max(position, this.since, this.position - INVALIDATIONS_KEPT);
+    return from < to ? this.log.slice(from - this.since, to - this.since) : [];
   }
 
   get #now() {

@@ -89,9 +89,10 @@ it.each([
 it('keeps no value, key, owner or cache alive through the entries that read them', async () => {
   const references = [];
   const weakly = (object) => (references.push(new WeakRef(object)), object);
+  let owner;
   const outer = wrap(
     () => {
-      const owner = weakly({});
+      owner = weakly({});
       const inner = weakly(memoize(() => weakly({}), { tracker, scope: () => owner }));
       inner(weakly(new (class Key {})()));
       inner.cache.of(owner).delete(weakly(new (class Key {})()));
@@ -100,11 +101,12 @@ it('keeps no value, key, owner or cache alive through the entries that read them
     { context: () => 0 },
   );
   outer();
+  owner = undefined;
   await settle();
   gc();
-  expect([references.map((one) => one.deref()), outer.cache.has()]).toEqual([
+  expect([references.map((one) => one.deref()), outer.cache.info().size]).toEqual([
     Array(5).fill(undefined),
-    true,
+    1,
   ]);
 });
 

@@ -138,7 +138,7 @@ while left > 0 and call('ZCARD', DEATHS) < size do
   if not oldest or call('EXISTS', ENTRY .. oldest) == 1 or remove(USES, '-inf', '+inf', 1) == 0 then break end
 end`;
 
-const BODIES: Record<Step | 'fetch', string> = {
+const BODIES: Record<Step | 'fetch' | 'range', string> = {
   fetch: FETCH,
 
   look: `return digits(isIntact and tick or 0)`,
@@ -227,6 +227,15 @@ setLifetime()
 return ''`,
 
   totals: `return isIntact and digits(size) .. ' ' .. digits(weight) or '0 0'`,
+
+  range: `
+local keys, at = {}, args.to
+while isIntact and at > args.from do
+  local key = call('HGET', STATE, 't' .. digits(at))
+  if not key then break end
+  keys[#keys + 1], at = key, at - 1
+end
+return table.concat(keys, ' ')`,
 
   changes: `
 if not isIntact and not pcall(begin) then return '0 0' end

@@ -26,7 +26,7 @@ export class RedisServer implements Server {
   layout(spec: TableSpec): Maybe<Layout> {
     return after((this.isCluster ??= this.probe()), (isCluster): Layout => {
       const whole = new RedisShard(this.nodes, tagFor(spec.name), spec, 1);
-      if (!isCluster || spec.isLogOnly) return { shards: [whole] };
+      if (!isCluster || spec.isUnsharded) return { shards: [whole] };
       const tags = shardTagsFor(spec.name);
       return {
         shards: tags.map((tag) => new RedisShard(this.nodes, tag, spec, 1 / SHARDS)),

@@ -3,6 +3,7 @@ import {
   newerFormat,
   sideKeysFor,
   type Claim,
+  type Position,
   type Row,
   type TableSpec,
 } from '../driver.js';
@@ -106,6 +107,11 @@ export class RedisShard implements Shard {
           return row && this.isLiveIfPresent(row) ? row : undefined;
         });
       });
+  }
+
+  async range(from: Position, to: Position): Promise<string[]> {
+    const latestFirst = String(await this.run(STEPS.range, [JSON.stringify({ from, to })]));
+    return latestFirst ? latestFirst.split(' ').reverse() : [];
   }
 
   async fetch(request: FetchRequest, onLate?: () => void): Promise<Fetched[]> {

@@ -167,6 +167,13 @@ export class ServerTable implements EntryTable, LeaseTable, LogTable, LeaseListe
     return after(this.connected(), ([first]) => (this.feed ?? first).writer.changesSince(since));
   }
 
+  range(from: Position, to: Position): Maybe<string[]> {
+    return after(this.connected(), ([first]) => {
+      const { shard } = this.feed ?? first;
+      return shard.limiters.reads.run('high', () => shard.range(from, to));
+    });
+  }
+
   /** For a store that closes: waits for claims and writes, sends the hits, and gives back the leases. */
   async finish(): Promise<void> {
     if (this.pending) await new Promise<void>((resolve) => this.onIdle.push(resolve));

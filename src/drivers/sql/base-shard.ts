@@ -1,4 +1,12 @@
-import { functionId, isLive, sha256, type Row, type TableSpec } from '../driver.js';
+import {
+  functionId,
+  isLive,
+  keysUpTo,
+  sha256,
+  type Position,
+  type Row,
+  type TableSpec,
+} from '../driver.js';
 import type { ServerConnection } from '../server/connection.js';
 import type { Limiters } from '../server/limiter.js';
 import { finite, MAX_ANSWER_BYTES, MAX_BATCH } from '../server/shard.js';
@@ -65,6 +73,18 @@ export abstract class BaseShard {
   readLive(keys: string[]): Promise<(Row | undefined)[]> {
     return this.readRows(keys).then((rows) =>
       rows.map((row) => (row && this.isPlainlyLive(row) ? row : undefined)),
+    );
+  }
+
+  async range(from: Position, to: Position): Promise<string[]> {
+    const { connection, dialect, prefix } = this.access;
+    const { placeholder, keyAsText } = dialect;
+    const sql = `SELECT concat(tick), ${keyAsText('digest')} FROM ${prefix}memokit_invalidations
+      WHERE fn = ${placeholder(0)} AND tick > ${placeholder(1)} AND tick <= ${placeholder(2)} ORDER BY tick`;
+    const rows = await connection.send((query) => query(sql, [this.given.fn, from, to], false));
+    return keysUpTo(
+      to,
+      rows.map(([position, key]) => [Number(String(position)), String(key)]),
     );
   }
 

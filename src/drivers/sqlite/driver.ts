@@ -2,6 +2,7 @@ import {
   functionId,
   INVALIDATIONS_KEPT,
   isLive,
+  keysUpTo,
   MAX_REMOVALS,
   RECENT,
   sideKeysFor,
@@ -219,12 +220,20 @@ export class SqliteTable implements EntryTable, LeaseTable, LogTable {
     return this.db.read(() => {
       const { tick } = this.readTotals();
       if (position === tick || position === RECENT) return { position: tick, keys: [] };
-      const sql =
-        'SELECT key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ? ORDER BY tick';
-      const keys = this.db.all<[string]>(sql, this.id, position, tick).map(([key]) => key);
+      const keys = this.keysBetween(position, tick);
       // Each position has one key, unless it was a clear or the log has been cut.
       return keys.length === tick - position ? { position: tick, keys } : { position: tick };
     });
+  }
+
+  range(from: Position, to: Position): string[] {
+    return this.db.read(() => this.keysBetween(from, to));
+  }
+
+  private keysBetween(from: Position, to: Position): string[] {
+    const sql =
+      'SELECT tick, key FROM memokit_invalidations WHERE function = ? AND tick > ? AND tick <= ? ORDER BY tick';
+    return keysUpTo(to, this.db.all<[number, string]>(sql, this.id, from, to));
   }
 
   private readTotals(): Totals {
