@@ -9,6 +9,9 @@ import { storeCommands } from '../tools/store.js';
 import { require } from '../store/built.js';
 import { contract } from '../store/contract.js';
 import { sharing } from '../store/sharing.js';
+import { failedInvalidations } from '../tracker/backlog.js';
+import { trackedBusySite } from '../tracker/busy.js';
+import { trackedDeploys } from '../tracker/deploys.js';
 import { trackedFreshness, trackedOutages } from '../tracker/freshness.js';
 import { trackedHistory } from '../tracker/history.js';
 import { trackerOverNetwork } from '../tracker/network.js';
@@ -70,6 +73,8 @@ export function onServer(Server, ways, own) {
         const setting = { newDatabase, settle: quiet, isServer: true };
         describe('old values', () => trackedFreshness(setting));
         describe('reuse', () => trackedReuse(setting));
+        describe('deploys', () => trackedDeploys(setting));
+        describe('a busy site', () => trackedBusySite(setting));
         if (isCluster) return;
         const newLink = async () => {
           const proxy = await LatencyProxy.start(running.url);
@@ -77,6 +82,7 @@ export function onServer(Server, ways, own) {
           return Object.assign(proxy, { open: WAYS[way](proxy.url).open });
         };
         describe('outages', () => trackedOutages({ ...setting, newLink }));
+        describe('failed invalidations', () => failedInvalidations({ ...setting, newLink }));
         describe('over a network', () => trackerOverNetwork({ ...setting, newLink, server }));
       });
       trackedHistory({

@@ -212,6 +212,8 @@ export class Process {
 
   #isExpected(error) {
     if (error instanceof SourceError || error.cause instanceof SourceError) return true;
+    // The bursts are logged as release 0.2.0 would, without an archive.
+    if (/an idle entry is computed again/.test(error.message)) return this.world.plan.hasFaults;
     return error.code === 'STORE' && this.history.requests.some(({ hasFailed }) => hasFailed);
   }
 

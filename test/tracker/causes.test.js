@@ -112,7 +112,7 @@ describe.each([
     ['a tag', 2, () => tracker.invalidate('1'), 'tag 1'],
     [
       'any tag, where there are too many to list',
-      501,
+      20_001,
       () => tracker.invalidate('x'),
       'other any tag',
     ],

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { beforeEach, expect, it, vi } from 'vitest';
+import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { createTracker } from '../../src/entries/tracker.js';
 import { memoize } from '../../src/index.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -224,4 +224,111 @@ it('closes a file that it has read, and does not open a device', () => {
   opens.mockClear();
   watching()();
   expect(opens).not.toHaveBeenCalled();
+});
+
+describe('in a folder', () => {
+  const at = (...names) => join(folder, ...names);
+  const put = (name, text = '') => {
+    fs.mkdirSync(dirname(at(name)), { recursive: true });
+    fs.writeFileSync(at(name), text);
+  };
+  const link = (name, target) => (
+    fs.rmSync(at(name), { force: true }),
+    fs.symlinkSync(target, at(name))
+  );
+  const watchingTree = (target) => {
+    const next = counter();
+    return memoize(() => (tracker.tree(target), next()), { tracker });
+  };
+
+  // Files that are this old are judged by their metadata alone.
+  beforeEach(() => {
+    vi.spyOn(Date, 'now').mockReturnValue(Date.now() + 60_000);
+    vi.spyOn(process, 'uptime').mockReturnValue(process.uptime() + 60);
+  });
+
+  it('follows a link before it goes up with ..', () => {
+    ['packages/ui/index.js', 'packages/base.json', 'modules/base.json'].forEach((name) =>
+      put(name),
+    );
+    link('modules/ui', '../packages/ui');
+    const f = watching(`${folder}/modules/ui/../base.json`);
+    f();
+    put('modules/base.json', 'unread');
+    expect(f()).toBe(1);
+    put('packages/base.json', 'changed');
+    expect(f()).toBe(2);
+  });
+
+  it('sees an entry become a folder, also behind a link', () => {
+    ['listed/entry', 'target'].forEach((name) => put(name));
+    link('listed/link', '../target');
+    const f = watching(at('listed'));
+    const runs = ['listed/entry', 'target'].map((name) => {
+      f();
+      fs.rmSync(at(name));
+      fs.mkdirSync(at(name));
+      return f();
+    });
+    expect(runs).toEqual([2, 3]);
+  });
+
+  it.each([
+    ['a copy', fs.copyFileSync],
+    ['a hard link', fs.linkSync],
+  ])('sees a link move to %s', (_, twin) => {
+    ['v1/file', 'v2/other', 'v1/other'].forEach((name) => put(name));
+    twin(at('v1/file'), at('v2/file'));
+    link('current', 'v1');
+    const all = [
+      watching(at('current')),
+      watching(at('current/file')),
+      watchingTree(at('current')),
+    ];
+    expect([all.map((f) => f()), all.map((f) => f())]).toEqual(Array(2).fill([1, 1, 1]));
+    link('current', 'v2');
+    expect(all.map((f) => f())).toEqual([2, 2, 2]);
+  });
+
+  it.each([
+    ['a new file', () => put('tree/a/b/new')],
+    ['new content', () => put('tree/a/b/file', 'changed')],
+    ['a removed file', () => fs.rmSync(at('tree/a/b/file'))],
+    ['an empty folder', () => fs.mkdirSync(at('tree/a/b/empty'))],
+    ['a new name', () => fs.renameSync(at('tree/a/b'), at('tree/a/c'))],
+    ['a change behind a link', () => put('outside/file', 'changed')],
+  ])('sees %s deep in a tree, and not a touch', (_, change) => {
+    ['tree/a/b/file', 'outside/file'].forEach((name) => put(name));
+    link('tree/a/out', '../../outside');
+    link('tree/a/loop', '..');
+    const f = watchingTree(at('tree'));
+    f();
+    fs.utimesSync(at('tree/a/b/file'), 1, 1);
+    expect([f(), tracker.explain(f).files]).toEqual([1, [at('tree')]]);
+    change();
+    expect([f(), f()]).toEqual([2, 2]);
+  });
+
+  it('takes a missing tree, and returns the path', () => {
+    const f = watchingTree(at('later'));
+    expect([f(), f(), tracker.tree('given')]).toEqual([1, 1, 'given']);
+    put('later/file');
+    expect(f()).toBe(2);
+    expect(() => tracker.tree('')).toThrow(/tree's parameter/);
+  });
+
+  it.each(['file', 'tree'])('says once that a run writes the %s which it has named', (how) => {
+    const [next, onError] = [counter(), vi.fn()];
+    const write = () => (tracker[how](at('out')), put(`out/${next()}`));
+    const f = memoize(write, { tracker, onError });
+    [1, 2, 3].forEach(() => f());
+    expect([next(), onError.mock.calls.map(([error]) => error.message)]).toEqual([
+      4,
+      [
+        expect.stringMatching(
+          /"write": a result was not kept: .*out" changed after the run had named it/,
+        ),
+      ],
+    ]);
+  });
 });

@@ -299,3 +299,84 @@ it("drops a result whose inner promise proves to be one tenant's", async () => {
   await outer().later;
   expect(outer.cache.has()).toBe(false);
 });
+
+describe('a scope or an instance', () => {
+  const [one, two] = [{ name: 'one' }, { name: 'two' }];
+
+  it('binds a reader to the owner of an ambient scope', () => {
+    let owner = one;
+    const inner = wrap(() => owner.name, { scope: () => owner });
+    const outer = wrap(() => inner(), { context: () => 'en', onError() {} });
+    expect([outer(), outer.cache.has(), ((owner = two), outer())]).toEqual(['one', true, 'two']);
+  });
+
+  it('keeps the entries of equal scopes apart, and shows them outside any scope', () => {
+    let owner = one;
+    const inner = wrap(() => owner.name, { scope: () => owner });
+    const outer = wrap(() => inner(), { scope: () => owner });
+    outer();
+    owner = undefined;
+    expect(outer.cache.of(one).peek()).toBe('one');
+  });
+
+  it('stores what has read the scope of an argument only under the same owner', () => {
+    const onError = vi.fn();
+    const inner = wrap((owner) => owner.name, { scope: (owner) => owner });
+    const same = wrap((owner) => inner(owner), { scope: (owner) => owner, onError });
+    const other = wrap(() => inner(one), { context: () => 'en', onError });
+    [same(one), other()].forEach((name) => expect(name).toBe('one'));
+    expect([same.cache.of(one).has(one), other.cache.has(), onError.mock.calls.length]).toEqual([
+      true,
+      false,
+      1,
+    ]);
+  });
+
+  it("stores what has read an instance's context only if its own context holds that", () => {
+    const service = decorated('value', () => 1, { context: (self) => self.tenant });
+    service.tenant = 'a';
+    const isKept = (context) => {
+      const f = wrap(() => service.m(), { context, onError() {} });
+      return (f(), f.cache.has());
+    };
+    expect([() => 'a', () => ({ tenant: 'a', locale: 'en' }), () => 'en'].map(isKept)).toEqual([
+      true,
+      true,
+      false,
+    ]);
+  });
+
+  it('shares runs between equal contexts in a plain variable', async () => {
+    let tenant;
+    const user = wrap(async () => tenant, { context: () => tenant });
+    const render = vi.fn(async () => user());
+    const page = wrap(render, { context: () => tenant });
+    const pages = [...'aabb'].map((name) => ((tenant = name), page()));
+    expect([(await Promise.all(pages)).join(''), render.mock.calls.length]).toEqual(['aabb', 2]);
+  });
+
+  it('takes part in a synchronous transaction', () => {
+    const next = counter();
+    const f = wrap(() => next(), { scope: () => one });
+    const inside = () => [
+      f(),
+      f.cache.clear(),
+      f.cache.of(one).deleteIf(() => true),
+      [...f.cache.of(one).keys()],
+    ];
+    expect([f(), f(), tracker.transaction(inside), f()]).toEqual([1, 1, [2, undefined, 0, []], 3]);
+  });
+});
+
+it('finds a cycle that is too long to search at once', async () => {
+  const f = wrap(async (n) => (await null, f((n + 1) % 3000)), { maxSize: Infinity });
+  const failure = f(0).catch(({ code }) => code);
+  await pass(1000);
+  expect(await failure).toBe('CYCLE');
+});
+
+it('lets an async function call itself once with its own key', async () => {
+  const next = counter();
+  const f = wrap(async () => (next() === 1 ? f() : 'second try'));
+  expect(await f()).toBe('second try');
+});

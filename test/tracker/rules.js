@@ -2,14 +2,21 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { writeFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { temporaryFolder } from '../support/processes.js';
 import { deferred, manual } from '../support/tools.js';
+import { cycleRules } from './cycles.js';
+import { tenantRules } from './tenants.js';
+import { transactionRules } from './transactions.js';
 
 /**
  * @param setting Gives a new `tracker`, `wrap(name, fn, options)`, `settle()` and `pass(time)`.
  */
 export function trackerRules(setting) {
+  describe('with tenants', () => tenantRules(setting));
+  describe('in a transaction', () => transactionRules(setting));
+  describe('in a cycle', () => cycleRules(setting));
+
   /** A row, the user made of it, and the page made of that. */
   function site({ wrap }, userOptions, pageOptions) {
     const rows = { 1: 'Ann', 2: 'Bo' };

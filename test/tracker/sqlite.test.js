@@ -1,6 +1,9 @@
 import { describe, expect, it } from 'vitest';
 import { counter, settle } from '../support/tools.js';
 import { closing, Database, memoize, require, sqlite, temporaryFile } from '../store/built.js';
+import { failedInvalidations } from './backlog.js';
+import { trackedBusySite } from './busy.js';
+import { trackedDeploys } from './deploys.js';
 import { trackedFreshness, trackedOutages } from './freshness.js';
 import { trackedHistory } from './history.js';
 import { trackedReuse } from './reuse.js';
@@ -33,6 +36,19 @@ describe('across processes on SQLite', () => {
   describe('old values', () => trackedFreshness({ newDatabase, settle }));
   describe('reuse', () => trackedReuse({ newDatabase, settle }));
   describe('outages', () => trackedOutages({ newDatabase, settle, newLink }));
+  describe('deploys', () => trackedDeploys({ newDatabase, settle }));
+  describe('a busy site', () => trackedBusySite({ newDatabase, settle }));
+
+  const lockedLink = () => {
+    const other = closing(new Database(file));
+    return {
+      open: (options) => sqlite(file, { ...options, deadline: 5 }),
+      cut: () => other.exec('BEGIN IMMEDIATE'),
+      heal: () => other.exec('COMMIT'),
+    };
+  };
+  describe('a locked file', () =>
+    failedInvalidations({ newDatabase, settle, newLink: lockedLink }));
 });
 
 it('runs no more statements for a join when 200 other functions are defined', async () => {

@@ -179,18 +179,7 @@ export function storedTracker({ newDatabase, settle, isServer = false }) {
       );
   });
 
-  it('makes an entry with very many tags depend on all tags', async () => {
-    const { tracker, wrap } = member();
-    const f = wrap('f', async () => 1, { tags: Array.from({ length: 501 }, (_, n) => `${n}`) });
-    expect([
-      await f(),
-      await f.cache.has(),
-      await tracker.invalidate('other'),
-      await f.cache.has(),
-    ]).toEqual([1, true, undefined, false]);
-  });
-
-  it('keeps an entry that is in use through more invalidations than the log holds', async () => {
+  it('keeps entries, in use or idle, through more invalidations than the log holds', async () => {
     const rows = { 1: 'old', 2: 'old' };
     const [a, changer] = [site(rows), member()];
     await Promise.all([a.page(1), a.page(2)]);
@@ -204,6 +193,6 @@ export function storedTracker({ newDatabase, settle, isServer = false }) {
       await late.page.cache.has(1),
       await late.page.cache.has(2),
       a.render.mock.calls.length,
-    ]).toEqual([true, false, 2]);
+    ]).toEqual([true, true, 2]);
   });
 }

@@ -12,5 +12,6 @@ it('gives nothing old where reads after an await cannot be followed', async () =
     problems.push(...(await runModel({ memoize, createTracker }, seed * 104_729, kind)));
   }
   expect(problems).toEqual([]);
+  expect(() => createTracker().transaction(() => {})).toThrow(/needs AsyncLocalStorage/);
   expect(() => createTracker().file('page.html')).toThrow(/has no files/);
 });

@@ -8,7 +8,7 @@ const FILES = 'test/store/golden/files';
 export const UNCHANGED_PATHS = [`${FILES}/page.txt`, FILES, `${FILES}/absent`];
 export const CHANGED_PATH = 'test/store/golden/removed.txt';
 
-/** More than a record lists, of tags or of one function's keys. */
+/** More than a record of 0.2.0 lists, of tags or of one function's keys. */
 const MANY = Array.from({ length: 501 }, (_, n) => n);
 
 /**
@@ -25,7 +25,9 @@ export function defineFunctions(
     memoize(async (...args) => fn(...args), { store, name, version: 1, onError, ...options });
   const track = (name, fn, options) => (f[name] = define(name, fn, { tracker, ...options }));
 
-  track('row', () => source, { tags: (_, id) => [`row:${id}`] });
+  const defineRow = (hasTags) =>
+    track('row', () => source, hasTags && { tags: (_, id) => [`row:${id}`] });
+  defineRow(true);
   track('user', async (id) => (tracker.tag(`user:${id} é😀\n`), [source, await f.row(id)]));
   track('page', async (id) => [source, await f.user(id)]);
   track('cleared', () => source);
@@ -44,7 +46,7 @@ export function defineFunctions(
     define('versions', () => `${source} ${version}`, { version }),
   );
   const failing = define('versions', () => Promise.reject(new Error('down')));
-  return { f, tracker, versions: { one, two, failing } };
+  return { f, tracker, defineRow, versions: { one, two, failing } };
 }
 
 /** Call it in the repository's folder, with the `source` "golden". */

@@ -1,0 +1,93 @@
+// No call waits for itself.
+import { expect, it } from 'vitest';
+import { gate } from './fleet.js';
+
+const failure = (call) => call.then(String, ({ code, message }) => `${code} ${message}`);
+
+/** @param setting As for `trackerRules`. */
+export function cycleRules(setting) {
+  it.each([
+    ['await', async (next) => (await null, await next())],
+    ['a call before the first await', async (next) => await next()],
+    ['return', async (next) => (await null, next())],
+    ['then', async (next) => (await null, next().then(String).finally(String))],
+    ['Promise.all', async (next) => (await null, Promise.all([next(), next()]))],
+    ['untracked', async (next, { untracked }) => (await null, untracked(async () => await next()))],
+  ])('fails a cycle through %s with CYCLE, and names its functions', async (_, step) => {
+    const { wrap, tracker } = setting();
+    const a = wrap('a', async () => step(b, tracker));
+    const b = wrap('b', async () => step(c, tracker));
+    const c = wrap('c', async () => step(a, tracker));
+    expect(await failure(a())).toMatch(
+      /^CYCLE .*(a -> b -> c -> a|b -> c -> a -> b|c -> a -> b -> c)/,
+    );
+  });
+
+  it('fails runs that different callers began, and stores no result of a run that caught the error', async () => {
+    const { wrap, settle } = setting();
+    const start = gate();
+    let isCycle = true;
+    const step = async (next) => (await start.wait(), isCycle ? failure(next()) : 'fine');
+    const a = wrap('a', async () => step(b));
+    const b = wrap('b', async () => step(a));
+    const both = Promise.all([a(), b()]);
+    await settle();
+    start.open();
+    expect(await both).toEqual(Array(2).fill(expect.stringMatching(/^CYCLE/)));
+    isCycle = false;
+    expect([await a(), await b()]).toEqual(['fine', 'fine']);
+  });
+
+  it("does not go on calling in a cycle whose result may be one tenant's", async () => {
+    const { wrap, settle } = setting();
+    let runs = 0;
+    const user = wrap('user', async () => 1, { context: () => 'tenant' });
+    const a = wrap('a', async () => (runs++, await user(), a()), { onError() {} });
+    expect(await failure(a())).toMatch(/^CYCLE .*a -> a/);
+    for (let i = 0; i < 3; i++) await settle();
+    expect(runs).toBe(1);
+  });
+
+  it.each([
+    ['is left alone', (next) => next()],
+    [
+      'has only callbacks',
+      (next) =>
+        next()
+          .then((value) => value)
+          .catch(() => {}),
+    ],
+    [
+      'is awaited in tracker.untracked',
+      (next, { untracked }) => untracked(async () => await next()),
+    ],
+  ])('lets a run start one that waits for it, if that call %s', async (_, start) => {
+    const { wrap, tracker, settle } = setting();
+    const end = gate();
+    let started;
+    const a = wrap(
+      'a',
+      async () => (await null, (started = start(b, tracker)), await end.wait(), 1),
+    );
+    const b = wrap('b', async () => 1 + (await a()));
+    const first = a();
+    await end.reached;
+    const second = started.then((value) => value);
+    await settle();
+    end.open();
+    expect([await first, await second]).toEqual([1, 2]);
+  });
+
+  it('does not let a call join a later set that waits for it', async () => {
+    const { wrap, settle } = setting();
+    const f = wrap('f', async (n) => n);
+    const call = f(1);
+    await f.cache.set(
+      [1],
+      call.then((n) => n + 10),
+    );
+    expect(await call).toBe(1);
+    await settle();
+    expect(await f(1)).toBe(11);
+  });
+}
