@@ -7,6 +7,8 @@ const IDLE_TIME = 1500;
 const WATCH_TIME = 31_000;
 /** The time between those polls, and between requests for a lease that another process has. */
 const POLL_INTERVAL = 200;
+/** How long after a failure an invalidation is sent again, at most. */
+const RETRY_TIME = 500 + DEADLINE;
 /** The requests for a lease that come sooner than that. */
 const EARLY_TRIES = 6;
 
@@ -24,9 +26,15 @@ export function* checkBudget(history, plan) {
       yield { rule: 'unused function', at: unused.start, text };
     }
 
+    // A failed invalidation is repeated until shortly after the last failure.
+    const lastFailure = requests.findLast(({ hasFailed }) => hasFailed)?.end;
+    const failed = changes.filter(({ end, hasSucceeded }) => end && !hasSucceeded && lastFailure);
+    const spans = failed.map(({ end }) => ({ start: end, end: lastFailure }));
+    const isRepeating = coverOf(spans, RETRY_TIME + 10 * plan.latency);
     // A run that its callers have left, for a stale copy, goes on waiting for its lease.
     const waits = requests.filter(isLeaseWait);
-    const work = [...calls, ...changes, ...origins, ...waits];
+    const repeats = requests.filter(({ start }) => isRepeating(start.time));
+    const work = [...calls, ...changes, ...origins, ...waits, ...repeats];
     const idleTime = IDLE_TIME + 4 * plan.latency + (plan.hasFaults ? 2 * DEADLINE : 0);
     const isWorking = coverOf(work, idleTime);
     const isWatching = coverOf(watches, WATCH_TIME);
@@ -42,6 +50,8 @@ export function* checkBudget(history, plan) {
     const budget = Math.ceil(
       sum(calls, (call) => costOf(call.fn) + leaseWaitOf(call, waits, end)) +
         sum(changes, ({ fn }) => costOf(fn) + (plan.isCluster ? 10 : 3)) +
+        sum(changes, ({ type, count }) => (type === 'flood' ? count / 50 : 0)) +
+        sum(repeats, () => 1) +
         sum(runs, (run) => (run.fn.isStored ? (3 * durationOf(run, end)) / LEASE : 0)) +
         (logsOf(...watches.map(({ fn }) => fn)) * isWatching.total) / POLL_INTERVAL,
     );

@@ -17,6 +17,9 @@ export function* checkFreshness(history, plan) {
     const gave = `c${call.id} ${label} in ${call.process.name} gave #${answer.id}`;
     for (const change of binding) {
       if (change.end.order > call.start.order) continue;
+      // A failed change binds its own process at once, and the others when it has been repeated.
+      const isRepeated = !change.process.isDead && call.start.order > history.recovered.order;
+      if (!change.hasSucceeded && change.process !== call.process && !isRepeated) continue;
       const old = findOld(answer, call, change, facts);
       if (!old) continue;
       const when = `${call.start.time - change.end.time} ms before the call`;
@@ -31,11 +34,15 @@ export function* checkFreshness(history, plan) {
 }
 
 /** Whether a change concerns an origin itself, whenever each took place. */
-function concerns(change, origin) {
-  if (change.type === 'invalidate') return origin.tags.includes(change.tag);
+function concerns(change, origin, reader) {
+  if (change.type === 'flood') return false;
+  const isAdded = reader?.isDeployed && origin.request && change.tag === origin.fn.addedTag;
+  if (change.type === 'invalidate') return isAdded || origin.tags.includes(change.tag);
   if (change.fn !== origin.fn || (!change.fn.isStored && change.process !== origin.process))
     return false;
-  return change.type === 'clear' || change.key === origin.key;
+  const { context } = change.fn;
+  const isInContext = !context || change.request[context] === origin.request?.[context];
+  return change.type === 'clear' || (change.key === origin.key && isInContext);
 }
 
 const restsOn = (origin, test) => test(origin) || origin.inputs.some((one) => restsOn(one, test));
@@ -45,8 +52,9 @@ const restsOn = (origin, test) => test(origin) || origin.inputs.some((one) => re
  * result from being stored, and then the old value may stay.
  */
 function isBinding(change, { history, slack, failures }) {
-  if (!change.hasSucceeded) return false;
+  if (!change.end) return false;
   if (change.type !== 'refresh') return true;
+  if (!change.hasSucceeded) return false;
   const overlaps = (start, end) =>
     start.order < change.end.order && (!end || end.time + slack + LAG >= change.start.time);
   const isRival = (other) =>
@@ -76,7 +84,8 @@ function findOld(origin, call, change, facts, isDirect = true) {
     origin.process === call.process &&
     (origin.end?.time ?? Infinity) + (origin.fn.isStored ? facts.slack : 0) >= call.start.time;
   if (isInFlight && isRemote && isSharedInOutage(origin, call, facts)) return undefined;
-  if (concerns(change, origin) && origin.start?.order < change.start.order) return origin;
+  if (concerns(change, origin, call.process) && origin.start?.order < change.start.order)
+    return origin;
   for (const input of origin.inputs) {
     const old = findOld(input, call, change, facts, isInFlight);
     if (old) return old;

@@ -38,6 +38,23 @@ const SCENARIOS = {
   },
   /** One race around one fault, between an outer and an inner function. It is short, so many run. */
   race: { steps: {}, latencies: [1, 10], changes: true, hasFaults: true, isOneRace: true },
+  /** As `faulty`, with contexts, transactions, lazy queries, cycles, and tags that later processes add. */
+  application: {
+    steps: {
+      ...UNRELATED,
+      ...INVALIDATIONS,
+      ...FAULTS,
+      start: 3,
+      transaction: 10,
+      setAfterCall: 3,
+    },
+    latencies: [1, 10, 100],
+    changes: true,
+    hasFaults: true,
+    isApplication: true,
+  },
+  /** As `quiet`, while the processes invalidate very many tags. No function is synchronous. */
+  archive: { steps: { start: 1, idle: 0.5 }, latencies: [1, 5], floods: true },
 };
 
 export function planFor(scenario, seed) {
@@ -53,6 +70,7 @@ export function planFor(scenario, seed) {
     blocks: !!traits.blocks,
     isOneRace: !!traits.isOneRace,
     hasFaults: !!traits.hasFaults,
+    isApplication: !!traits.isApplication,
     latency: random.pick(traits.latencies),
     failureRate: traits.changes ? random.pick([0, 0, 0.1, 0.3]) : 0,
     // The longer time outlasts every timer that a call has started.
@@ -61,11 +79,13 @@ export function planFor(scenario, seed) {
   };
 }
 
-function functionsFor(random, { changes, blocks, isOneRace }) {
+function functionsFor(random, { changes, blocks, isOneRace, isApplication, floods }) {
   const functions = [];
   const count = blocks ? 5 : isOneRace ? 2 : random.int(2, 5);
   for (let i = 0; i < count; i++) {
-    const kinds = (isOneRace ? RACE_KINDS : MIXED_KINDS)[i < count / 2 ? 'inner' : 'outer'];
+    const kinds = (isOneRace || floods ? RACE_KINDS : MIXED_KINDS)[
+      i < count / 2 ? 'inner' : 'outer'
+    ];
     const kind = blocks ? 'sync' : random.weighted(kinds);
     const fn = { name: kind + i, ...KINDS[kind], reads: [], options: {} };
     fn.longestRun = fn.isSync && !blocks ? 0 : random.pick([0, 30, 30, 300, 300, 2500]);
@@ -82,9 +102,20 @@ function functionsFor(random, { changes, blocks, isOneRace }) {
     if (changes && random.chance(isOneRace ? 0.15 : 0.35)) fn.options = optionsFor(random, fn);
     // The function and all whose results it may depend on.
     fn.closure = [...new Set([fn, ...fn.reads.flatMap((read) => read.fn.closure)])];
+    if (isApplication && fn.isTracked) addApplicationTraits(random, fn);
     functions.push(fn);
   }
   return functions;
+}
+
+function addApplicationTraits(random, fn) {
+  const readsContext = fn.closure.some(({ context }) => context);
+  fn.context = random.pick(['tenant', 'locale', ...(readsContext ? ['locale'] : []), undefined]);
+  if (fn.isStored && fn.tagging !== 'run' && random.chance(0.4)) fn.addedTag = 'added';
+  if (fn.isSync) return;
+  fn.isLazy = random.chance(0.3);
+  // Each of its two keys then waits for the other.
+  if (random.chance(0.1)) fn.reads.push({ fn, how: 'call', shift: 1, isCycle: true });
 }
 
 /** A stored result cannot depend on one process's memory, and a synchronous run cannot wait. */

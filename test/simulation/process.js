@@ -1,4 +1,5 @@
 // One simulated process: its store, its tracker and its functions. It records all that they do.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { createTracker, memoize } from './library.js';
 import { Link } from './network.js';
 import { ADMIN, KEYS, TAGS } from './steps.js';
@@ -7,6 +8,12 @@ import { Random } from './random.js';
 /** Each process also defines this many stored functions, and never uses them. */
 const UNUSED_FUNCTIONS = 3;
 const NEVER = new Promise(() => {});
+
+/** Holds the tenant, the locale and any transaction of the step under way. */
+export const requests = new AsyncLocalStorage();
+export const USUAL_REQUEST = { tenant: 'a', locale: 'a' };
+const currentRequest = () => requests.getStore() ?? USUAL_REQUEST;
+const CONTEXTS = { tenant: () => currentRequest().tenant, locale: () => currentRequest().locale };
 
 /** The failure of a simulated function. */
 class SourceError extends Error {
@@ -29,6 +36,8 @@ export class Process {
     this.world = world;
     this.history = world.history;
     this.name = name;
+    /** The first processes of a plan are from before a deploy, and lack each function's `addedTag`. */
+    this.isDeployed = !['A', 'B', 'C'].includes(name);
     this.start = this.#note('starts');
     this.link = new Link(world, this);
     this.store = this.link.openStore();
@@ -54,11 +63,13 @@ export class Process {
     const { history } = this;
     const memoized = this.#memoized.get(fn);
     const label = `${fn.name}${how === 'call' ? '' : `.${how}`}(${key})`;
-    const call = { process: this, how, fn, key, run, label };
+    const call = { process: this, how, fn, key, run, label, request: currentRequest() };
     call.id = history.calls.push(call);
     call.start = this.#note(`c${call.id} ${label}${run ? ` in #${run.id}` : ''}`);
     const end = (result, error) => {
-      if (error && !(error instanceof SourceError)) this.#unexpected(label, error);
+      const isCycle =
+        error?.code === 'CYCLE' && fn.closure.some(({ reads }) => reads.at(-1)?.isCycle);
+      if (error && !(error instanceof SourceError) && !isCycle) this.#unexpected(label, error);
       call.error = error;
       call.answer = history.origins[(error ?? result)?.id];
       if (how === 'call' && !call.answer && !error) this.#unexpected(label, `it gave ${result}`);
@@ -84,22 +95,60 @@ export class Process {
       type === 'invalidate'
         ? `invalidate(${tag})`
         : `${fn.name}.${type}(${type === 'clear' ? '' : key})`;
-    const change = { ...step, process: this, label, start: this.#note(label) };
+    const earlier = type === 'setAfterCall' && this.read('call', fn, key);
+    const change = { ...step, process: this, label, earlier, request: currentRequest() };
+    change.start = this.#note(label);
     this.history.changes.push(change);
-    const perform = () => {
-      if (type === 'invalidate') return this.tracker.invalidate(tag);
-      const { cache } = this.#memoized.get(fn);
-      if (type === 'clear') return cache.clear();
-      return type.startsWith('set') ? cache.set([key], this.#given(change)) : cache[type](key);
+    void this.#settle(
+      () => this.#perform(change),
+      (result, error) => {
+        if (error && !this.#isExpected(error)) this.#unexpected(label, error);
+        change.hasSucceeded = !error;
+        change.end = this.#note(`${label} ${error ? 'throws' : 'returns'}`);
+        if (type === 'refresh') change.answer = this.history.origins[result?.id];
+        // A `set` may have taken effect at any moment before its end.
+        if (change.origin) change.origin.start = change.end;
+      },
+    );
+  }
+
+  /** Invalidates, reads and waits inside a transaction. Its change counts from the commit. */
+  transaction(step) {
+    const { inner, fn, key, duration } = step;
+    const type = /^set|refresh/.test(inner) ? 'delete' : inner;
+    const label = `a transaction with ${inner === 'invalidate' ? step.tag : `${fn.name}.${inner}(${key})`}`;
+    const request = { ...currentRequest(), transaction: step };
+    const change = { ...step, type, process: this, label, request };
+    const work = async () => {
+      this.#note(`${label} begins`);
+      await this.#settle(
+        () => this.#perform({ ...change, type: inner }),
+        () => {},
+      );
+      await this.read('call', fn, key);
+      await this.world.clock.sleep(duration);
+      if (this.isDead) await NEVER;
+      change.start = this.#note(`${label} commits`);
+      this.history.changes.push(change);
     };
-    void this.#settle(perform, (result, error) => {
-      if (error && !this.#isExpected(error)) this.#unexpected(label, error);
-      change.hasSucceeded = !error;
-      change.end = this.#note(`${label} ${error ? 'throws' : 'returns'}`);
-      if (type === 'refresh') change.answer = this.history.origins[result?.id];
-      // A `set` may have taken effect at any moment before its end.
-      if (change.origin) change.origin.start = change.end;
-    });
+    const end = (_, error) => {
+      if (error) this.#unexpected(label, error);
+      // It does not say whether its invalidations have failed.
+      const failed = ({ process, hasFailed }) => process === this && hasFailed;
+      change.hasSucceeded = !this.history.requests.some(failed);
+      change.end = this.#note(`${label} returns`);
+    };
+    void this.#settle(() => requests.run(request, () => this.tracker.transaction(work)), end);
+  }
+
+  #perform(change) {
+    const { type, fn, key, tag, count } = change;
+    if (type === 'invalidate') return this.tracker.invalidate(tag);
+    if (type === 'flood')
+      return this.tracker.invalidate(...Array.from({ length: count }, (_, n) => `other ${n}`));
+    const { cache } = this.#memoized.get(fn);
+    if (type === 'clear') return cache.clear();
+    return type.startsWith('set') ? cache.set([key], this.#given(change)) : cache[type](key);
   }
 
   #define(fn) {
@@ -109,9 +158,17 @@ export class Process {
     if (fn.isStored && fn.hasMemory) options.memory = { maxSize: 10 };
     if (fn.isTracked && this.tracker) {
       options.tracker = this.tracker;
-      if (fn.tagging === 'fixed') options.tags = [fn.tag];
-      if (fn.tagging === 'result') options.tags = (value) => [value.tag];
+      const added = fn.addedTag && this.isDeployed ? [fn.addedTag] : [];
+      if (added.length) options.tags = added;
+      if (fn.tagging === 'fixed') options.tags = [fn.tag, ...added];
+      if (fn.tagging === 'result')
+        options.tags = added.length ? (value) => [value.tag, ...added] : (value) => [value.tag];
     }
+    // Every second function has its own copy of the option.
+    const context = CONTEXTS[fn.context];
+    if (context) options.context = fn.name.at(-1) % 2 ? context : () => context();
+    if (fn.isLazy)
+      return memoize((key) => ({ then: (...ends) => this.#run(fn, key).then(...ends) }), options);
     const body = fn.isSync ? (key) => this.#runSync(fn, key) : async (key) => this.#run(fn, key);
     return memoize(body, options);
   }
@@ -178,11 +235,18 @@ export class Process {
       return { id: origin.id, tag: origin.tags[0] ?? null };
     };
     if (type === 'set') return value();
+    if (change.earlier) return Promise.resolve(change.earlier).then(value);
     return duration ? this.world.clock.sleep(duration).then(value) : Promise.resolve(value());
   }
 
   #origin(fn, key, fields) {
-    const origin = this.history.origin({ process: this, fn, key, ...fields });
+    const origin = this.history.origin({
+      process: this,
+      fn,
+      key,
+      request: currentRequest(),
+      ...fields,
+    });
     if (fn.tagging === 'fixed') origin.tags.push(fn.tag);
     if (fn.tagging === 'result') origin.tags.push(this.#randomFor(fn, key).pick([fn.tag, ...TAGS]));
     return origin;
@@ -212,6 +276,8 @@ export class Process {
 
   #isExpected(error) {
     if (error instanceof SourceError || error.cause instanceof SourceError) return true;
+    const isAboutTenants = /one tenant|has another value for this caller/.test(error.message);
+    if (isAboutTenants || error.code === 'CYCLE') return this.world.plan.isApplication;
     // The bursts are logged as release 0.2.0 would, without an archive.
     if (/an idle entry is computed again/.test(error.message)) return this.world.plan.hasFaults;
     return error.code === 'STORE' && this.history.requests.some(({ hasFailed }) => hasFailed);

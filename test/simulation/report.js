@@ -1,12 +1,14 @@
 // Judges a plan, and explains a failure with as few of its steps as still fail.
 import { checkBudget } from './budget.js';
 import { checkFreshness } from './freshness.js';
+import { checkIsolation } from './isolation.js';
 import { checkReruns } from './reruns.js';
 import { simulate } from './simulate.js';
 
 const CHECKS = {
   errors: (history) => history.errors.map((error) => ({ rule: 'unexpected', ...error })),
   freshness: checkFreshness,
+  isolation: checkIsolation,
   reruns: checkReruns,
   budget: checkBudget,
 };
@@ -19,6 +21,8 @@ export async function judge(plan) {
   const history = await simulate(plan);
   const problems = new Map();
   for (const [name, check] of Object.entries(CHECKS)) {
+    // Tenants take turns in one entry, and a transaction or a cycle runs every time.
+    if (plan.isApplication && (name === 'reruns' || name === 'budget')) continue;
     for (const problem of check(history, plan)) {
       const rule = `${name}: ${problem.rule}`;
       if (!problems.has(rule)) problems.set(rule, problem);
@@ -40,7 +44,8 @@ export async function shrink(plan, rule) {
     }
   }
   for (const fn of plan.functions.toReversed()) {
-    if (plan.functions.some(({ reads }) => reads.some((read) => read.fn === fn))) continue;
+    if (plan.functions.some((one) => one !== fn && one.reads.some((read) => read.fn === fn)))
+      continue;
     const functions = plan.functions.filter((other) => other !== fn);
     await attempt({ functions, steps: plan.steps.filter((step) => !uses(step, fn)) });
   }
@@ -62,12 +67,15 @@ export async function explain(plan, rule, withRequests) {
   ].join('\n');
 }
 
-function describeFunction({ name, tagging = 'none', tag, reads, catches, options }) {
+function describeFunction({ name, tagging = 'none', tag, reads, catches, options, ...more }) {
   const tags = { fixed: `tags [${tag}]`, result: 'tags from its result', run: `tag(${tag})` };
   const parts = [
     tags[tagging],
     ...reads.map(({ how, fn }) => `${how} ${fn.name}`),
     catches && reads.length && 'catches errors',
+    more.context && `context ${more.context}`,
+    more.isLazy && 'lazy',
+    more.addedTag && `tag ${more.addedTag} after a deploy`,
     ...Object.entries(options).map((option) => option.join(' ')),
   ];
   return `  ${name}: ${parts.filter(Boolean).join(', ')}`;

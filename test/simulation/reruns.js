@@ -21,7 +21,7 @@ export function* checkReruns(history, plan) {
 function brokenRule(run, earlier, history, { scenario }) {
   const { fn, outermost } = run;
   if (scenario === 'blocking') return outermost === earlier.at(-1).outermost && 'within one call';
-  if (scenario === 'quiet') {
+  if (scenario === 'quiet' || scenario === 'archive') {
     const allowed = fn.isSync ? reasonsToRerun(run, earlier[0], history) : 0;
     return earlier.length > allowed && 'without a reason';
   }

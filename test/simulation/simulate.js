@@ -2,7 +2,7 @@ import { Clock } from './clock.js';
 import { History } from './history.js';
 import { LEASE, MAX_DELAY } from './network.js';
 import { ADMIN, KEYS } from './steps.js';
-import { Process } from './process.js';
+import { Process, requests, USUAL_REQUEST } from './process.js';
 import { Random } from './random.js';
 import { Database } from './server.js';
 
@@ -49,7 +49,8 @@ class World {
     for (const { link } of this.#processes.values()) link.faults = [];
     this.failureRate = 0;
     history.note(undefined, 'all is healthy from here on');
-    await clock.run(plan.hasFaults ? LEASE + 2 * MAX_DELAY : 1100);
+    await clock.run(plan.hasFaults ? LEASE + 4 * MAX_DELAY : 1100);
+    history.recovered = history.note(undefined, 'failed invalidations have been repeated');
     if (!plan.blocks) this.#process('Z');
     await this.#callEverything();
     if (plan.isOneRace) return;
@@ -92,6 +93,10 @@ class World {
   }
 
   #perform(step) {
+    return requests.run(step.request ?? USUAL_REQUEST, () => this.#performInRequest(step));
+  }
+
+  #performInRequest(step) {
     const { clock, database, history } = this;
     const { type, fn, key } = step;
     const shards = () =>
@@ -101,6 +106,8 @@ class World {
       case 'peek':
         if (step.hold) this.#process(step.process).hold = step.hold;
         return this.#process(step.process).read(type, fn, key);
+      case 'transaction':
+        return this.#process(step.process).transaction(step);
       case 'kill':
         return this.#process(step.process).kill();
       case 'fault': {

@@ -23,6 +23,7 @@ export function stepsFor(random, setting) {
     if (random.chance(raceShare)) script.addRace();
     else script.add(random.weighted(weights));
   }
+  if (setting.floods) script.addFlood();
   return script.steps;
 }
 
@@ -36,6 +37,12 @@ class Script {
     this.setting = setting;
     this.names = setting.blocks ? ['A'] : ['A', 'B', 'C'].slice(0, random.int(2, 3));
     this.pace = random.pick([30, 300, 1000]);
+  }
+
+  addFlood() {
+    for (const process of this.names.slice(0, 2)) this.add('flood', { process, count: 7000 });
+    this.add('idle');
+    this.add('call');
   }
 
   /** One process calls a function, again and again, while something behind it is invalidated. */
@@ -83,6 +90,8 @@ class Script {
     if (type === 'idle') return void (this.#time += random.pick([3000, 12_000, 35_000]));
     const [process, fn, key] = [random.pick(names), this.#someFunction(), random.pick(KEYS)];
     const step = { time: this.#time, type, process, fn, key, ...given };
+    if (this.setting.isApplication)
+      step.request = { tenant: random.pick(['a', 'b']), locale: random.pick(['a', 'a', 'a', 'b']) };
     // After `start` the former process stays, idle.
     if (type === 'start' || type === 'kill')
       names[names.indexOf(process)] = `${process[0]}${this.steps.length}`;
@@ -101,7 +110,17 @@ class Script {
   #detailsOf({ type, fn, process }) {
     const { random } = this;
     const { hasFaults, isCluster } = this.setting;
-    if (type === 'invalidate') return { tag: fn.tag ?? random.pick(TAGS) };
+    if (type === 'invalidate')
+      return {
+        tag: (fn.addedTag && random.pick([fn.addedTag, fn.tag])) ?? fn.tag ?? random.pick(TAGS),
+      };
+    // The tracker cannot see what a given promise waits for, and so finds no cycle through one.
+    if (type === 'setAfterCall')
+      return fn.isSync || fn.reads.at(-1)?.isCycle ? { type: 'set' } : {};
+    if (type === 'transaction') {
+      const inner = fn.isTracked ? random.pick(['invalidate', ...KEY_CHANGES]) : 'invalidate';
+      return { inner, tag: fn.tag ?? TAGS[0], duration: random.pick([0, 50, 2000]) };
+    }
     if (type === 'lose') return { isTotal: random.chance(0.5) };
     if (type === 'burst') {
       const count = hasFaults && random.chance(0.1) ? 10_001 : random.int(1001, 1300);

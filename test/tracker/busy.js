@@ -52,7 +52,8 @@ export function trackedBusySite(setting) {
       return stored('page', async (n) => n + (await list()));
     };
     const writer = member();
-    await Promise.all([1, 2].map((n) => pageOf(writer)(n)));
+    const first = pageOf(writer);
+    await Promise.all([first(1), first(2)]);
     await BURSTS.tags(writer, 1200);
     expect(await pageOf(member()).cache.has(1)).toBe(true);
     await writer.tracker.invalidate('row:7777');

@@ -119,7 +119,7 @@ describe.each([
     ['a delete', 2, (user) => user.cache.delete(), 'function user'],
     ['a clear', 2, (user) => user.cache.clear(), 'function user'],
   ])('names %s', (_, count, change, cause) => {
-    const user = stored('user', () => 1, { tags: upTo(count).map(String) });
+    const user = stored('user', () => 1, { tags: upTo(count).map(String), onError() {} });
     const page = wrap('page', () => user());
     user();
     page();

@@ -15,6 +15,8 @@ const watching = (target = path) => {
 const reading = () => memoize(() => fs.readFileSync(tracker.file(path), 'utf8'), { tracker });
 
 beforeEach(() => {
+  // Several tests change a file under a run.
+  vi.spyOn(console, 'warn').mockReturnValue();
   tracker = createTracker();
   folder = temporaryFolder();
   path = join(folder, 'file');

@@ -17,7 +17,7 @@ it('stores a deep recursion, which a tag of its last step reaches', async () => 
     tracker.tag('last');
     return 0;
   };
-  const f = memoize(step, { store, tracker, name: 'f', version: 1 });
+  const f = memoize(step, { store, tracker, name: 'f', version: 1, onError() {} });
   expect([await f(COUNT), await f.cache.has(COUNT)]).toEqual([COUNT, true]);
   await tracker.invalidate('last');
   expect(await f.cache.has(COUNT)).toBe(false);
