@@ -23,7 +23,9 @@ export class Link {
   }
 
   openStore() {
-    const settings = storeSettings('fake', { deadline: DEADLINE, lease: LEASE });
+    // A cycle that spans processes ends only when one stops waiting for the other's lease.
+    const maxWait = this.world.plan.isApplication ? 5000 : undefined;
+    const settings = storeSettings('fake', { deadline: DEADLINE, lease: LEASE, maxWait });
     return createStore(new ServerDriver(this), settings);
   }
 

@@ -112,10 +112,13 @@ function addApplicationTraits(random, fn) {
   const readsContext = fn.closure.some(({ context }) => context);
   fn.context = random.pick(['tenant', 'locale', ...(readsContext ? ['locale'] : []), undefined]);
   if (fn.isStored && fn.tagging !== 'run' && random.chance(0.4)) fn.addedTag = 'added';
+  fn.hasCycle = fn.closure.some(({ hasCycle }) => hasCycle);
   if (fn.isSync) return;
   fn.isLazy = random.chance(0.3);
   // Each of its two keys then waits for the other.
-  if (random.chance(0.1)) fn.reads.push({ fn, how: 'call', shift: 1, isCycle: true });
+  if (!random.chance(0.1)) return;
+  fn.reads.push({ fn, how: 'call', shift: 1 });
+  fn.hasCycle = true;
 }
 
 /** A stored result cannot depend on one process's memory, and a synchronous run cannot wait. */

@@ -67,8 +67,7 @@ export class Process {
     call.id = history.calls.push(call);
     call.start = this.#note(`c${call.id} ${label}${run ? ` in #${run.id}` : ''}`);
     const end = (result, error) => {
-      const isCycle =
-        error?.code === 'CYCLE' && fn.closure.some(({ reads }) => reads.at(-1)?.isCycle);
+      const isCycle = error?.code === 'CYCLE' && fn.hasCycle;
       if (error && !(error instanceof SourceError) && !isCycle) this.#unexpected(label, error);
       call.error = error;
       call.answer = history.origins[(error ?? result)?.id];

@@ -115,8 +115,9 @@ class Script {
         tag: (fn.addedTag && random.pick([fn.addedTag, fn.tag])) ?? fn.tag ?? random.pick(TAGS),
       };
     // The tracker cannot see what a given promise waits for, and so finds no cycle through one.
-    if (type === 'setAfterCall')
-      return fn.isSync || fn.reads.at(-1)?.isCycle ? { type: 'set' } : {};
+    if (type === 'setAfterCall') return fn.isSync || fn.hasCycle ? { type: 'set' } : {};
+    // Without a cache, a cycle is an endless recursion.
+    if (type === 'transaction' && fn.hasCycle) return { type: 'call' };
     if (type === 'transaction') {
       const inner = fn.isTracked ? random.pick(['invalidate', ...KEY_CHANGES]) : 'invalidate';
       return { inner, tag: fn.tag ?? TAGS[0], duration: random.pick([0, 50, 2000]) };
