@@ -1,10 +1,11 @@
 import pg from 'pg';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { hasOldest, isInstalled, requireOldest } from '../support/programs.js';
+import { loadRecipe } from '../support/recipes.js';
 import { PASSWORD, Pooler, PostgresServer } from '../support/servers.js';
-import { ROOT } from '../support/tools.js';
+import { deferred, ROOT } from '../support/tools.js';
 import { memokit } from '../tools/cli.js';
-import { require } from '../store/built.js';
+import { closing, require } from '../store/built.js';
 import { counting, PATIENT, wrap } from './helpers.js';
 import { withoutCreate } from './privileges.js';
 import { sql } from './sql.js';
@@ -20,6 +21,36 @@ onServer(PostgresServer, ['a PostgreSQL URL', 'a pg pool'], (server) => {
   };
   const poolWith = ({ Pool }, max = 1) => new Pool({ connectionString: server().url, max });
   sql({ kind: 'postgres', store: postgres, server, driver: 'pg', connectWith, poolWith });
+
+  it('has an outbox recipe that survives a crash and an outage', async () => {
+    const pool = poolWith(pg);
+    onTestFinished(() => pool.query('DROP TABLE users, outbox').then(() => pool.end()));
+    await pool.query(`CREATE TABLE outbox (id bigserial PRIMARY KEY, tag text NOT NULL);
+      CREATE TABLE users (id int, name text); INSERT INTO users VALUES (1, 'old')`);
+    const warn = vi.fn();
+    const start = (tracker) => {
+      const given = { pool, tracker, console: { warn } };
+      const recipe = loadRecipe('Invalidate through an outbox', given, 'recipes');
+      clearInterval(recipe.timer);
+      return recipe;
+    };
+    const store = closing(postgres(server().url, PATIENT));
+    const tracker = require('memokit/tracker').createTracker({ store });
+    const load = async () => (await pool.query('SELECT name FROM users')).rows[0].name;
+    const user = wrap(store, load, { tracker, tags: ['user:1'] });
+    await user();
+
+    const crash = deferred();
+    void start({ invalidate: () => (crash.resolve(), new Promise(() => {})) }).rename(1, 'new');
+    await crash.promise;
+    await start({ invalidate: () => Promise.reject(new Error('down')) }).relay();
+    expect([await user(), warn.mock.calls.length]).toEqual(['old', 1]);
+    const survivor = start(tracker);
+    await survivor.relay();
+    expect(await user()).toBe('new');
+    await survivor.rename(1, 'newer');
+    expect([await user(), (await pool.query('SELECT FROM outbox')).rowCount]).toEqual(['newer', 0]);
+  });
 
   const expectToWork = async (url) => {
     const fs = [0, 1, 2].map(() => wrap(postgres(url, PATIENT), async (n) => n, { maxSize: 20 }));

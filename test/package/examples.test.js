@@ -43,10 +43,11 @@ const OUTPUTS = {
   ],
   workers: ['78498 664579 78498 664579 78498', '3 hits, 2 tasks'],
   'web-pages': [
-    'no change: <ul><li>Ann<li>Bo</ul> <ul><li>Cy</ul>, queries: 5',
-    'no change: <ul><li>Ann<li>Bo</ul> <ul><li>Cy</ul>, queries: 0',
-    '/rename/2/Di: <ul><li>Ann<li>Di</ul> <ul><li>Cy</ul>, queries: 1',
-    '/move/1/8: <ul><li>Di</ul> <ul><li>Ann<li>Cy</ul>, queries: 2',
+    'no change: <ul><li>Ann<li>Bo</ul> <ul><li>Cy</ul> <ul><li>Zoe</ul>, queries: 7',
+    'no change: <ul><li>Ann<li>Bo</ul> <ul><li>Cy</ul> <ul><li>Zoe</ul>, queries: 0',
+    '/acme/rename/2/Di: <ul><li>Ann<li>Di</ul> <ul><li>Cy</ul> <ul><li>Zoe</ul>, queries: 1',
+    '/acme/move/1/8: <ul><li>Di</ul> <ul><li>Ann<li>Cy</ul> <ul><li>Zoe</ul>, queries: 2',
+    '/acme/move/2/8, rolled back: <ul><li>Di</ul> <ul><li>Ann<li>Cy</ul> <ul><li>Zoe</ul>, queries: 2',
   ],
   relations: [
     'nothing gives a=1 b=2 c=3 d=4 e=7',

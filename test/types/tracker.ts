@@ -13,6 +13,9 @@ const user = memoize(fetchUser, {
 });
 typeOf(tracker.invalidate('a', 'b')).is<void>();
 typeOf(tracker.file('page.html')).is<'page.html'>();
+typeOf(tracker.tree('src')).is<'src'>();
+typeOf(tracker.transaction(() => 1)).is<number>();
+typeOf(tracker.transaction(() => user(1))).is<Promise<{ team: number }>>();
 typeOf(tracker.untracked(() => user(1))).is<Promise<{ team: number }>>();
 typeOf(tracker.explain(user, 1)).is<Explanation | undefined>();
 // @ts-expect-error The arguments are the function's.
@@ -25,6 +28,7 @@ memoize(fetchUser, { tracker: sqlite('cache.db') });
 typeOf(createTracker({ store: sqlite('cache.db') }).invalidate('a')).is<void>();
 const store = redis('redis://localhost');
 const shared = createTracker({ store });
+typeOf(shared.transaction(() => 1)).is<Promise<number>>();
 const stored = memoize(fetchUser, { store, name: 'user', tracker: shared, tags: ['users'] });
 typeOf(shared.invalidate('a')).is<Promise<void>>();
 typeOf(shared.explain(stored, 1)).is<Promise<Explanation | undefined>>();
