@@ -129,6 +129,8 @@ export class Run<
 
   /** The last caller has left. Cancels the run, unless it is in the background or must replace a stale copy. */
   onDeserted(reason: unknown): void {
+    // To give back the lease now could make the store refuse the write that is on its way.
+    if (this.state === State.Storing) return;
     if (this.isForCaller && !this.waiters?.hasLeftStale) this.cancel(reason);
   }
 

@@ -33,7 +33,7 @@ export function retiredIn({ reads, tags }: StoredRecord, functions: Functions): 
     if (tagger === declared.tagger) return false;
     if (declared.fixedTags) return !hasAll(tags ? tags[1] : [], declared.fixedTags);
     // Without the function's value and arguments, its tags cannot be worked out here.
-    return tagger !== undefined || !tags;
+    return tagger !== undefined;
   })?.[0];
 }
 

@@ -28,7 +28,9 @@ export function withoutCreate({ kind, store, server, modestUrl, runScript }) {
     await wrap(store(server().url, PATIENT))();
     const url = await modestUrl();
     await server().dropRoutines();
-    await expect(wrap(store(url, PATIENT)).cache.clear()).rejects.toThrow(/memokit store sql/);
+    // A clear that fails is repeated, so it must not concern the function that is tested next.
+    const other = wrap(store(url, PATIENT), undefined, { name: 'other' });
+    await expect(other.cache.clear()).rejects.toThrow(/memokit store sql/);
     await runPrinted();
     await runPrinted();
     expect((await expectToWork(url)).errors).toEqual([]);
@@ -46,4 +48,13 @@ export function withoutCreate({ kind, store, server, modestUrl, runScript }) {
       await expect(f.cache.refresh(1)).rejects.toThrow(/routines of this release/);
     },
   );
+
+  it.skipIf(RELEASES[1].isSkipped)('needs no routine that release 0.2.0 has not made', async () => {
+    const released = (entry) => require(join(packageOf(RELEASES[1].commit), 'dist/esm', entry));
+    await server().dropRoutines();
+    const old = closing(released(`entries/${kind}.js`)[kind](server().url, PATIENT));
+    await released('index.js').memoize(counting(), { store: old, name: 'f' })();
+    const f = await expectToWork(await modestUrl());
+    expect([await f.cache.refresh(1), f.errors]).toEqual([4, []]);
+  });
 }

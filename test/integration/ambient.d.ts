@@ -29,6 +29,9 @@ declare global {
   const board: Board;
   const id: string;
   const ids: AsyncIterable<number>;
+  const pool: import('pg').Pool;
+  const tracker: import('memokit/tracker').Tracker<Memokit.ServerStore>;
+  const db: { transaction<T>(work: (tx: object) => Promise<T>): Promise<T> };
   const position: Uint8Array;
   const report: { total: number };
   const request: Request;
@@ -52,6 +55,10 @@ declare global {
   function loadRow(id: number): string;
   function loadSession(id: string): Session;
   function loadUser(): Promise<object>;
+  function locale(): string;
+  function tenant(): string;
+  function rename(tx: object, id: number): Promise<void>;
+  function user(id: number, tx: object): Promise<object>;
   function parseFile(path: string): object;
   function priceFor(customer: { tier: string }, product: { id: number }): Money;
 }

@@ -17,7 +17,12 @@ export function failedInvalidations(setting) {
     for (const each of [one, other]) {
       const render = async () => `<${await each.user(1)}>`;
       const pages = ['stored', 'tiered', 'local'].map((kind) => each[kind](kind, render));
-      each.all = async () => [await each.user(1), ...(await Promise.all(pages.map((f) => f())))];
+      each.all = async () => {
+        const answers = [];
+        // Under a fake clock, a call must not meet a lease that is still being given back.
+        for (const f of [() => each.user(1), ...pages]) (answers.push(await f()), await settle());
+        return answers;
+      };
       await each.all();
     }
     await settle();

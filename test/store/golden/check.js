@@ -34,7 +34,7 @@ async function expectSamples({ f }) {
   expect(spelled(tracked)).toBe(spelled(NEWER_SAMPLES['hidden within'].value));
 }
 
-async function expectTracked({ f, tracker, defineRow }) {
+async function expectTracked({ f, tracker }) {
   const page = (page, user, row) => [page, [user, row]];
   // The invalidated entries are there, so it is their records that make them misses.
   expect((await f.page.cache.info()).size).toBe(6);
@@ -52,29 +52,21 @@ async function expectTracked({ f, tracker, defineRow }) {
     ['on cleared', 'before', ['ran', 'ran']],
     ['on cleared', 'after', ['golden', 'golden']],
     ['cleared', 'after', 'golden'],
-    ['many tags', 'before', 'ran'],
-    ['many tags', 'after', 'golden'],
+    ...['many tags', 'many keys'].flatMap((name) => [
+      [name, 'before', 'ran'],
+      [name, 'after', 'golden'],
+    ]),
     ...UNCHANGED_PATHS.map((path) => ['file', path, 'golden']),
     ['file', CHANGED_PATH, 'ran'],
   ];
   for (const [name, arg, value] of calls)
     expect(await f[name](arg), `${name}(${arg})`).toEqual(value);
 
-  // These looked only for absent rows, and so have no tag. That is also how an entry looks that is from
-  // before its helper got a `tags` function, so they answer only while the helper has none.
-  defineRow(false);
-  expect([await f['many keys']('before'), await f['many keys']('after')]).toEqual([
-    'ran',
-    'golden',
-  ]);
-
   // Today's invalidations go on from the release's logs.
   await tracker.invalidate('row:valid', 'row:0');
   for (const id of ['after', 0]) await f.row.cache.delete(id);
-  expect(await f['many keys']('after')).toBe('ran');
-  defineRow(true);
   for (const id of ['valid', 'after']) expect(await f.page(id)).toEqual(page('ran', 'ran', 'ran'));
-  expect(await f['many tags']('after')).toBe('ran');
+  expect([await f['many tags']('after'), await f['many keys']('after')]).toEqual(['ran', 'ran']);
 }
 
 async function expectSideEntries({ versions: { one, two } }) {

@@ -25,9 +25,7 @@ export function defineFunctions(
     memoize(async (...args) => fn(...args), { store, name, version: 1, onError, ...options });
   const track = (name, fn, options) => (f[name] = define(name, fn, { tracker, ...options }));
 
-  const defineRow = (hasTags) =>
-    track('row', () => source, hasTags && { tags: (_, id) => [`row:${id}`] });
-  defineRow(true);
+  track('row', () => source, { tags: (_, id) => [`row:${id}`] });
   track('user', async (id) => (tracker.tag(`user:${id} é😀\n`), [source, await f.row(id)]));
   track('page', async (id) => [source, await f.user(id)]);
   track('cleared', () => source);
@@ -46,7 +44,7 @@ export function defineFunctions(
     define('versions', () => `${source} ${version}`, { version }),
   );
   const failing = define('versions', () => Promise.reject(new Error('down')));
-  return { f, tracker, defineRow, versions: { one, two, failing } };
+  return { f, tracker, versions: { one, two, failing } };
 }
 
 /** Call it in the repository's folder, with the `source` "golden". */
