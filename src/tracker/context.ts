@@ -91,14 +91,14 @@ export function activeFrame(): Frame | undefined {
 /** Calls `then` now, so that a lazy query begins in the current context. */
 export function started(result: unknown): unknown {
   return isThenable(result)
-    ? new Promise((resolve, reject) => result.then(resolve, reject))
+    ? new Promise((resolve, reject) => void result.then(resolve, reject))
     : result;
 }
 
 /** The frames of one tracker. */
 export class Context {
-  private readonly storage = (shared ??=
-    newAsyncStorage<Frame>() ?? (new SynchronousStorage() as Storage));
+  private readonly storage: Storage = (shared ??=
+    newAsyncStorage<Frame>() ?? new SynchronousStorage());
   /** False if a read after an `await` cannot be told from one outside any run. */
   readonly followsAwait = !(this.storage instanceof SynchronousStorage);
 

@@ -162,7 +162,7 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
         : result;
     },
     transaction: logs?.isRemote
-      ? async (fn: unknown) => transactions.run(checkFunction('transaction', fn))
+      ? async (fn: unknown) => await transactions.run(checkFunction('transaction', fn))
       : (fn: unknown) => transactions.run(checkFunction('transaction', fn)),
     explain: (f: unknown, ...args: unknown[]): unknown => explain(recorder, tracker, f, args),
     [TRACK](definition: Definition): Tracked {
