@@ -163,7 +163,8 @@ export class MemoryBackend implements Backend {
         return this.load(call ?? directCall(this.self, tokens));
       if (box === undefined || !isKnownGood(box)) {
         if (definition.tracking?.needsVisit) return this.serveInVisit(slot, tokens, call);
-        if (box !== undefined) slot = engine.findValid(tokens);
+        const holds = box?.isValid === undefined && box?.trace?.isValid() !== false;
+        if (!holds || engine.checkedBoxAt(slot) !== box) slot = engine.findValid(tokens);
         const canWait = (engine.stateAt(slot) & State.Promised) !== 0;
         const valid = engine.checkedBoxAt(slot);
         const confirmed = valid?.trace?.confirm(canWait) ?? true;

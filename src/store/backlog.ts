@@ -1,3 +1,4 @@
+import type { Revision } from '../dependencies.js';
 import { ignore, type Driver } from '../drivers/driver.js';
 import type { MemokitError } from '../errors.js';
 import { attempt, either, type Maybe } from '../maybe.js';
@@ -25,7 +26,10 @@ export class Backlog {
   private sending: boolean | Promise<void> = false;
   private isClosed = false;
 
-  constructor(private readonly driver: Driver) {}
+  constructor(
+    private readonly driver: Driver,
+    private readonly revision: Revision,
+  ) {}
 
   /** Whether an invalidation of this key, or without one of any key, is still to be sent. */
   covers(name: string, key?: string): boolean {
@@ -63,6 +67,7 @@ export class Backlog {
     const { keys } = this.logs.get(name) ?? { keys: new Map<Key, number>() };
     this.logs.set(name, { keys, repeat });
     this.failures++;
+    this.revision.count++;
     for (const key of added) {
       const isAll = key === undefined || keys.has(undefined) || keys.size >= MAX_KEYS;
       if (isAll) keys.clear();

@@ -47,7 +47,7 @@ export class StoredCache implements Backend, Counts {
     this.tracking?.declare(version);
     this.log =
       (this.tracking?.log as LogFollower | undefined) ??
-      (memory && new LogFollower(config.name, client.log, client.store, { count: 0 }));
+      (memory && new LogFollower(config.name, client.log, client.store));
     this.memory = memory && new MemoryTier(config, memory, client, this.log as LogFollower);
     this.sweeper =
       config.pruner && new Sweeper(config, client, (count) => this.countDrops(0, count));

@@ -34,7 +34,7 @@ export interface SharedStore extends StoreSettings {
   readonly driver: Driver;
   readonly breakers: Breakers;
   readonly backlog: Backlog;
-  /** Of the logs that its trackers follow. */
+  /** Of the logs that this process follows. */
   readonly revision: Revision;
   /** The `set`, `delete` and `clear` operations under way. */
   readonly changes: Set<Promise<unknown>>;

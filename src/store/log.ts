@@ -39,6 +39,7 @@ export class LogFollower implements StoreLog {
   roundTrip = 0;
   failure: unknown;
   resetAt = 0;
+  readonly revision: Revision;
   private recent: RecentChanges | undefined;
   /** Where the log of tags began, if the first poll has listed all of it. */
   private beginning: number | undefined;
@@ -56,10 +57,11 @@ export class LogFollower implements StoreLog {
     readonly name: string,
     private readonly table: LogTable,
     private readonly store: SharedStore,
-    readonly revision: Revision,
     private readonly older = new OlderChanges(table),
     private readonly digestOfTag?: (tag: string) => string,
-  ) {}
+  ) {
+    this.revision = store.revision;
+  }
 
   get position(): number | undefined {
     return this.recent?.end;

@@ -1,6 +1,6 @@
 import { Config } from '../cache/config.js';
 import { Engine } from '../cache/engine.js';
-import { dependencyOn, TRUST_TIME, type Dependency } from '../dependencies.js';
+import { dependencyOn, POLL_INTERVAL, TRUST_TIME, type Dependency } from '../dependencies.js';
 import type { Tokens } from '../keys/tokens.js';
 import type { Found } from '../load/backend.js';
 import { readabilityCheck } from '../load/streams.js';
@@ -22,6 +22,8 @@ interface MemoryEntry extends Pick<Found, 'value' | 'promised' | 'trace'> {
   promise: Promise<unknown> | undefined;
   /** The round in which a hit on this entry was last reported to the store. */
   touchedIn: number;
+  /** The last revision at which no known change had reached it. */
+  checkedAt: number;
 }
 
 /**
@@ -48,7 +50,7 @@ export class MemoryTier {
     const { engine, log } = this;
     if (this.client.store.driver.isProvisional) return undefined;
     const time = performance.now();
-    log.pollIfDue(time);
+    if (time - log.polledAt >= POLL_INTERVAL || log.failure !== undefined) log.pollIfDue(time);
     const now = engine.now();
     const slot = engine.find(tokens);
     if (!engine.isLive(slot, now)) return undefined;
@@ -90,6 +92,7 @@ export class MemoryTier {
       before,
       promise: undefined,
       touchedIn: -1,
+      checkedAt: -1,
     };
     engine.admit(tokens, entry, 0, 0, now + ttl, now);
   }
@@ -98,11 +101,17 @@ export class MemoryTier {
     this.engine.clear();
   }
 
-  private isValid({ trace, before }: MemoryEntry, time: number): boolean {
-    if (trace) return trace.confirm(false) === true && trace.isValid();
+  private isValid(entry: MemoryEntry, time: number): boolean {
+    const { trace } = entry;
+    if (trace !== undefined) return trace.confirm(false) === true && trace.isValid();
     const { log } = this;
-    if (log.failure) return (this.client.reportOutage(log.failure), false);
-    const isTrusted = time - log.polledAt < TRUST_TIME && log.resetAt <= before.revision;
-    return isTrusted && log.recall(before.dependency) === 'valid';
+    if (log.failure !== undefined) return (this.client.reportOutage(log.failure), false);
+    if (time - log.polledAt >= TRUST_TIME) return false;
+    const { count } = log.revision;
+    if (entry.checkedAt === count) return true;
+    const { revision, dependency } = entry.before;
+    if (log.resetAt > revision || log.recall(dependency) !== 'valid') return false;
+    entry.checkedAt = count;
+    return true;
   }
 }

@@ -51,7 +51,7 @@ export function sharedLogsOf(store: SharedStore, report: Report): SharedLogs {
   const olderTags = new OlderChanges(tagTable.log, archive, () =>
     reportLimit('tracker', TAG_LIMIT),
   );
-  const tags = new LogFollower(TAGS, tagTable.log, store, revision, olderTags, digestOfTag);
+  const tags = new LogFollower(TAGS, tagTable.log, store, olderTags, digestOfTag);
   // A log goes with the last function and entry that use it.
   const logs = new Map<string, WeakRef<LogFollower>>();
   const unused = new FinalizationRegistry<string>((name) => {
@@ -73,7 +73,7 @@ export function sharedLogsOf(store: SharedStore, report: Report): SharedLogs {
       if (log) return log;
       const table = tableOf(name).log;
       const older = new OlderChanges(table, undefined, () => reportLimit(name, KEY_LIMIT));
-      log = new LogFollower(name, table, store, revision, older);
+      log = new LogFollower(name, table, store, older);
       logs.set(name, new WeakRef(log));
       unused.register(log, name);
       return log;

@@ -45,12 +45,13 @@ export function storeSettings(kind: string, given: unknown, ownRules?: Rules): S
 
 export function createStore<Kind>(driver: Driver, settings: StoreSettings): Kind {
   const breakers = breakersFor(driver, settings.deadline);
+  const revision = { count: 0 };
   const store: SharedStore = {
     ...settings,
     driver,
     breakers,
-    backlog: new Backlog(driver),
-    revision: { count: 0 },
+    backlog: new Backlog(driver, revision),
+    revision,
     changes: new Set(),
     invalidations: new Set(),
     isClosed: false,

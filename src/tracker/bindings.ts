@@ -130,11 +130,11 @@ export function fitsCaller(bindings: Bindings | undefined, checked?: Bindings): 
   if (!bindings?.inherited.length) return true;
   if (uncheckableIn(bindings)) return false;
   const { own, inherited } = bindings;
-  const other = inherited.find(({ source, value }) => {
-    if (checked?.inherited.some((one) => one.source === source)) return false;
+  for (const { source, value } of inherited) {
+    if (checked?.inherited.some((one) => one.source === source)) continue;
     const now = source.read();
-    return !isSame(value, now) && !isSame(value, valueForCaller(source, own, now));
-  });
-  if (other) own[0].source.reportMismatch(other.source);
-  return !other;
+    if (!isSame(value, now) && !isSame(value, valueForCaller(source, own, now)))
+      return (own[0].source.reportMismatch(source), false);
+  }
+  return true;
 }

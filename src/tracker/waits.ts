@@ -50,9 +50,12 @@ class WatchedPromise<T> extends Promise<T> {
 
 /** `await`, `return` and `Promise.all` pass `then` a built-in function without a name. */
 function isResolver(callback: unknown): boolean {
-  if (typeof callback !== 'function' || callback.name !== '') return false;
-  return /\[native code\]\s*\}\s*$/.test(Function.prototype.toString.call(callback));
+  return typeof callback === 'function' && sourceOf(callback) === resolverSource && !callback.name;
 }
+
+const sourceOf = (fn: object): string => Function.prototype.toString.call(fn);
+let resolverSource: string;
+void new Promise((resolve) => (resolverSource = sourceOf(resolve)));
 
 /** Gives the caller of the frame `target` its promise. */
 export function watched<T>(target: Frame, promise: Promise<T>): Promise<T> {
