@@ -6,11 +6,12 @@ import type { Trace } from './trace.js';
 const MIN_WORDS = 512;
 /** A name has 24 bits for each of its two places. */
 const MAX_WORDS = 2 ** 19;
-const HIGH = 2 ** 29;
+
+const secondPlace = (name: Name): number => Math.imul(name, 0x9e3779b1) >>> 8;
 
 export function wideMayHold(filter: Int32Array, name: Name): boolean {
   const mask = 32 * filter.length - 1;
-  const [one, two] = [name & mask, (name / HIGH) & mask];
+  const [one, two] = [name & mask, secondPlace(name) & mask];
   return (filter[one >>> 5] & (1 << one)) !== 0 && (filter[two >>> 5] & (1 << two)) !== 0;
 }
 
@@ -34,7 +35,7 @@ export function wideFilterOf(root: Trace): Int32Array {
   const filter = new Int32Array(words);
   const mask = 32 * words - 1;
   for (const name of found) {
-    const [one, two] = [name & mask, (name / HIGH) & mask];
+    const [one, two] = [name & mask, secondPlace(name) & mask];
     filter[one >>> 5] |= 1 << one;
     filter[two >>> 5] |= 1 << two;
   }
