@@ -207,7 +207,7 @@ function* start(
   let result: unknown;
   try {
     try {
-      result = run.invoke(call);
+      result = yield run.invoke.bind(run, call);
     } catch (error) {
       return loader.threw(run, error);
     }
