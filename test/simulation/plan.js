@@ -53,6 +53,14 @@ const SCENARIOS = {
     hasFaults: true,
     isApplication: true,
   },
+  /** One entry of an outer function, which passes to another process. */
+  handover: {
+    steps: {},
+    latencies: [1, 10],
+    isOneRace: true,
+    isApplication: true,
+    isHandover: true,
+  },
   /** As `quiet`, while the processes invalidate very many tags. No function is synchronous. */
   archive: { steps: { start: 1, idle: 0.5 }, latencies: [1, 5], floods: true },
 };

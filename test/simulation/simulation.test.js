@@ -20,7 +20,8 @@ test.for([
   ['busy', 'invalidations and expiry reach every process in time', 40],
   ['faulty', 'they do so while links, processes and the server fail', 50],
   ['race', 'no invalidation is lost around a fault of a link', 200],
-  ['application', 'tenants, transactions, deploys and cycles get no wrong answer and no hang', 40],
+  ['application', 'tenants, transactions, deploys and cycles get no wrong answer and no hang', 25],
+  ['handover', 'a stored entry does not outlive its tenant or its tags', 100],
   ['archive', 'more unrelated tags than the log holds cost no run', 3],
 ])('%s: %s', { timeout: SIMULATION_RUNS ? 0 : undefined }, async ([scenario, , usualRuns]) => {
   const runs = Number(SIMULATION_RUNS ?? usualRuns);

@@ -12,6 +12,7 @@ const MAX_UNRELATED = 9000;
 
 export function stepsFor(random, setting) {
   const script = new Script(random, setting);
+  if (setting.isHandover) return (script.addHandover(), script.steps);
   if (setting.isOneRace) return (script.addRace(), script.steps);
   // Each plan leaves out some kinds of step, and many are short, since one invalidation hides the
   // loss of another.
@@ -37,6 +38,18 @@ class Script {
     this.setting = setting;
     this.names = setting.blocks ? ['A'] : ['A', 'B', 'C'].slice(0, random.int(2, 3));
     this.pace = random.pick([30, 300, 1000]);
+  }
+
+  /** One process computes an entry. A later one, from after a deploy, calls for another tenant or after an added tag. */
+  addHandover() {
+    const [inner, fn] = this.setting.functions;
+    const { request } = this.add('call', { process: 'A', fn, key: 0 });
+    this.#time += this.random.pick([0, 8000, 8000]);
+    const isTagged = inner.addedTag && this.random.chance(0.7);
+    if (isTagged) this.add('invalidate', { process: 'D', fn: inner }).tag = inner.addedTag;
+    this.#time += 1500;
+    const tenant = isTagged ? request.tenant : 'c';
+    this.add('call', { process: 'D', fn, key: 0 }).request = { ...request, tenant };
   }
 
   addFlood() {
