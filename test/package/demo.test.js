@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { temporaryFolder } from '../support/processes.js';
+import { IS_ALL } from '../support/programs.js';
 import { ROOT } from '../support/tools.js';
 
 const demo = (folder, DEMO_STORE) =>
@@ -14,10 +15,8 @@ const demo = (folder, DEMO_STORE) =>
 it('prints both times and the statistics, and answers from disk the second time', () => {
   const file = join(temporaryFolder(), 'demo.db');
   const { status, stdout } = demo('demo', file);
-  expect([stdout, demo('demo', file).stdout]).toEqual([
-    expect.stringMatching(/had to compute/),
-    expect.stringMatching(/computed nothing/),
-  ]);
+  expect(stdout).toMatch(/had to compute/);
+  if (IS_ALL) expect(demo('demo', file).stdout).toMatch(/computed nothing/);
   expect(status).toBe(0);
   expect(stdout).toMatch(
     /no change.*parsed 0 and summed up 0 .*\n.*edit.*parsed 1 and summed up \d\d? of \d{3}[^]*same result/,

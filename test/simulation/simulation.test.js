@@ -4,6 +4,7 @@
 //   SIMULATION_RUNS=n      runs so many seeds of each scenario
 //   SIMULATION_REQUESTS=1  prints every request in the history of a failure
 import { expect, test } from 'vitest';
+import { IS_ALL } from '../support/programs.js';
 import { SEED } from '../support/seed.cjs';
 import { planFor } from './plan.js';
 import { explain, judge, shrink } from './report.js';
@@ -20,11 +21,11 @@ test.for([
   ['busy', 'invalidations and expiry reach every process in time', 40],
   ['faulty', 'they do so while links, processes and the server fail', 50],
   ['race', 'no invalidation is lost around a fault of a link', 200],
-  ['application', 'tenants, transactions, deploys and cycles get no wrong answer and no hang', 25],
+  ['application', 'tenants, transactions, deploys and cycles get no wrong answer and no hang', 40],
   ['handover', 'a stored entry does not outlive its tenant or its tags', 100],
   ['archive', 'more unrelated tags than the log holds cost no run', 3],
 ])('%s: %s', { timeout: SIMULATION_RUNS ? 0 : undefined }, async ([scenario, , usualRuns]) => {
-  const runs = Number(SIMULATION_RUNS ?? usualRuns);
+  const runs = Number(SIMULATION_RUNS ?? Math.ceil(IS_ALL ? usualRuns : usualRuns / 3));
   const seedsByRule = new Map();
   for (let i = 0; i < runs; i++) {
     const seed = SEED + i * STRIDE;
