@@ -27,7 +27,7 @@ export function tagOf(value: unknown): unknown {
 
 export type Fn = (this: unknown, ...args: unknown[]) => unknown;
 
-/** Lets go of a value. If it is a promise, its rejection is handled. */
+/** Lets go of a value. A lazy query is still started, and a rejection is handled. */
 export function discard(value: unknown): void {
-  if (value instanceof Promise) value.catch(() => {});
+  Promise.resolve(value).catch(() => {});
 }

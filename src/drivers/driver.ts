@@ -245,6 +245,8 @@ export interface LogTable {
   isInvalidated(key: string, position: Position): Maybe<boolean>;
   /** Logs a key and ends its leases, but leaves its entry. Returns the position for a run that starts now. */
   fence(key: string): Maybe<Position>;
+  /** The same for several keys. A server need not offer it, since it batches the requests of a tick. */
+  fenceAll?(keys: string[]): Position;
 }
 
 export interface Driver {

@@ -110,6 +110,8 @@ export class Loader implements RunTable {
   /** Answers with the stale copy, or else throws. Only a backend that answers at once gets here. */
   threw(run: Run, error: unknown): unknown {
     const { definition } = this;
+    // The stack has overflowed in an async function, after a call had joined its run.
+    if (run.isAsync) throw (run.fail(error), error);
     let stale: Found | undefined;
     try {
       stale = run.staleAfterFailure(run.purpose === Purpose.Miss) as Found | undefined;

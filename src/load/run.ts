@@ -120,6 +120,7 @@ export class Run<
   register(): void {
     const { joinable } = this.table;
     const { reservation } = this;
+    if (this.isAsync) return;
     this.state = State.Pending;
     if (this.purpose >= Purpose.Refresh) joinable.get(reservation.id)?.detach();
     // Before its first await, the function may itself have called or invalidated this key.

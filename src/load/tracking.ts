@@ -47,8 +47,6 @@ export interface Tracking extends Tracked {
    * @param run The run that it would join.
    */
   beforeMiss(call: Call, run: TrackedRun | undefined): Promise<unknown> | undefined;
-  /** Throws `CYCLE` if runs of this key keep starting each other. */
-  refuseReentry(cache: TrackedCache, tokens: Tokens): void;
   /** Records a lookup that found no entry or, without a key, one of the whole cache. */
   noteLookup(cache: TrackedCache, tokens?: Tokens): void;
   /** Invalidates what has read one key of a cache. */
@@ -68,7 +66,7 @@ export interface TrackedRun {
   follow(result: unknown): unknown;
   /** Gives what the first caller gets in place of the run's promise. */
   handOver(promise: Promise<unknown>): Promise<unknown>;
-  /** False if the run is known to have read something that is invalidated, or another tenant's. */
+  /** False if the run is known to have read something that is invalidated, or another tenant's. It may throw `CYCLE`. */
   isCurrent(): boolean;
   /**
    * Gives a caller the promise from `join`, or that of `repeat` if the first turns out to be too old.

@@ -36,6 +36,12 @@ export class CallStack {
     return RUN;
   }
 
+  /** The innermost run that has pinned a slot, if every frame has a run. */
+  runOn(slot: number): Run | undefined {
+    const runs = this.objects.slice(0, this.depth) as Run[];
+    return runs.findLast(({ reservation }) => reservation.id === slot);
+  }
+
   /** Ends the frames from `size` up. */
   unwind(size: number): void {
     const { engine, numbers, objects } = this;

@@ -205,9 +205,14 @@ export class MemoryBackend implements Backend {
           return definition.results.deliver(stored, state);
         }
       }
-      // Several runs pin one key only if they have started each other.
-      if (state >= 2 * State.Pin && definition.expectsPromise)
-        definition.tracking?.refuseReentry(this, tokens);
+      // A tracked async function that calls itself before its first await joins that run, as it would later.
+      if (
+        state >= State.Pin &&
+        definition.isAsync &&
+        definition.tracking &&
+        !this.runs?.joinable.has(slot)
+      )
+        this.stack.runOn(slot)?.register();
       if (expiredFor >= definition.config.grace) engine.remove(slot, 'expired', -Infinity);
       return this.load(call ?? directCall(this.self, tokens));
     } catch (error) {

@@ -1,7 +1,8 @@
 import type { Revision } from '../dependencies.js';
 import { ignore, type Driver } from '../drivers/driver.js';
-import type { MemokitError } from '../errors.js';
-import { attempt, either, type Maybe } from '../maybe.js';
+import { errorIn, type MemokitError } from '../errors.js';
+import { after, attempt, either, type Maybe } from '../maybe.js';
+import type { Report } from '../report.js';
 import { drive, wait, type Steps } from './steps.js';
 
 /** Past this many keys of one function, or tags, all of them are invalidated instead. */
@@ -12,13 +13,20 @@ const BATCH = 100;
 
 /** `undefined` stands for all keys. */
 type Key = string | undefined;
-/** Invalidates a key, through `Backlog.attempt`. */
-type Repeat = (key: Key) => Maybe<unknown>;
+
+/** Whose invalidations they are. */
+export interface Sender {
+  /** Of the log. */
+  readonly name: string;
+  /** Invalidates the keys again, through `Backlog.attempt`. */
+  readonly repeat: (keys: Key[]) => Maybe<unknown>;
+  readonly report: Report;
+}
 
 /** The invalidations that a store has failed to take. They are repeated until it does. */
 export class Backlog {
   /** By the log's name. Each key has the number of its last failure. */
-  private readonly logs = new Map<string, { keys: Map<Key, number>; repeat: Repeat }>();
+  private readonly logs = new Map<string, { keys: Map<Key, number>; sender: Sender }>();
   private failures = 0;
   private retryAt = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -38,13 +46,13 @@ export class Backlog {
   }
 
   /** Makes a change that invalidates some keys, and remembers them if the store fails. */
-  attempt<T>(name: string, keys: Key[], change: () => Maybe<T>, repeat: Repeat): Maybe<T> {
+  attempt<T>(sender: Sender, keys: Key[], change: () => Maybe<T>): Maybe<T> {
     const { failures } = this;
     return either(
       change,
-      (result) => (this.remove(name, keys, failures), result),
+      (result) => (this.remove(sender.name, keys, failures), result),
       (error) => {
-        if ((error as MemokitError | undefined)?.code === 'STORE') this.add(name, keys, repeat);
+        if ((error as MemokitError | undefined)?.code === 'STORE') this.add(sender, keys);
         throw error;
       },
     );
@@ -56,16 +64,25 @@ export class Backlog {
       void this.send();
   }
 
-  /** Makes a last try. */
+  /** Makes a last try, and reports what is lost. */
   close(): Maybe<void> {
     this.isClosed = true;
     clearTimeout(this.timer);
-    return this.sending instanceof Promise ? this.sending.then(() => this.send()) : this.send();
+    const sent =
+      this.sending instanceof Promise ? this.sending.then(() => this.send()) : this.send();
+    return after(sent, () => {
+      const problem =
+        'the store was closed before it had taken an invalidation, so other processes keep the old value. Invalidate it again.';
+      for (const { sender } of this.logs.values())
+        sender.report(errorIn(sender.name, 'STORE', problem), 'an invalidation is lost');
+      this.logs.clear();
+    });
   }
 
-  private add(name: string, added: Key[], repeat: Repeat): void {
+  private add(sender: Sender, added: Key[]): void {
+    const { name } = sender;
     const { keys } = this.logs.get(name) ?? { keys: new Map<Key, number>() };
-    this.logs.set(name, { keys, repeat });
+    this.logs.set(name, { keys, sender });
     this.failures++;
     this.revision.count++;
     for (const key of added) {
@@ -106,17 +123,14 @@ export class Backlog {
 
   private *sendAll(): Steps<void> {
     const { driver } = this;
-    for (const { keys, repeat } of driver.isProvisional ? [] : [...this.logs.values()]) {
+    for (const { keys, sender } of driver.isProvisional ? [] : [...this.logs.values()]) {
       const all = [...keys.keys()];
-      const repeatOne = (key: Key): Maybe<unknown> => {
-        driver.failFast = !driver.isRemote;
-        return keys.has(key) && attempt<unknown>(() => repeat(key), ignore);
-      };
       for (let at = 0, count = 1; at < all.length; at += count, count = BATCH) {
-        const some = all.slice(at, at + count);
-        const ends = some.map(repeatOne);
+        const some = all.slice(at, at + count).filter((key) => keys.has(key));
+        driver.failFast = !driver.isRemote;
+        const sent = some.length && attempt<unknown>(() => sender.repeat(some), ignore);
         driver.failFast = false;
-        for (const end of ends) yield* wait(end);
+        yield* wait(sent);
         if (some.some((key) => keys.has(key))) break;
       }
     }

@@ -388,6 +388,7 @@ export function refresh(cache: StoredCache, self: unknown, args: Args): unknown 
     const call = cache.keys.read(self, args);
     const signal = call.place?.signal;
     if (signal?.aborted) return definition.aborted(signal);
+    cache.client.store.backlog.sendIfDue();
     loader.supersede(call.key);
     return drive(start(cache, call, Purpose.Refresh, leaseFor(cache, call)), (value) => value);
   } catch (error) {

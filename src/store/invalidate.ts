@@ -2,8 +2,9 @@
 import { reset } from '../cache/stats.js';
 import type { Removed, Write } from '../drivers/driver.js';
 import type { Args } from '../keys/keyer.js';
-import { after, type Maybe } from '../maybe.js';
+import { after, allOf, type Maybe } from '../maybe.js';
 import { discard, isThenable } from '../values.js';
+import type { Sender } from './backlog.js';
 import type { StoredCache } from './cache.js';
 import { adopt } from './call.js';
 import type { StoredCall } from './stored-keys.js';
@@ -16,15 +17,18 @@ function invalidate<T>(
 ): Maybe<T> {
   if (key === undefined) cache.loader.detachAll();
   else cache.loader.detach(key);
+  cache.client.store.backlog.sendIfDue();
   return send(cache, key, change);
 }
 
 /** If the store fails, the key's delete is sent again later. */
 function send<T>(cache: StoredCache, key: string | undefined, change: () => Maybe<T>): Maybe<T> {
   const { client, config } = cache;
-  const repeat = (one: string | undefined): Maybe<unknown> =>
+  const repeatOne = (one: string | undefined): Maybe<unknown> =>
     send<unknown>(cache, one, () => (one === undefined ? deleteAll(cache) : deleteKey(cache, one)));
-  const attempt = (): Maybe<T> => client.store.backlog.attempt(config.name, [key], change, repeat);
+  const repeat: Sender['repeat'] = (keys) => allOf(keys.map(repeatOne));
+  const sender = { name: config.name, repeat, report: config.report };
+  const attempt = (): Maybe<T> => client.store.backlog.attempt(sender, [key], change);
   return cache.invalidating(key, () => client.inOrder(key, attempt));
 }
 

@@ -60,9 +60,9 @@ export function sharedLogsOf(store: SharedStore, report: Report): SharedLogs {
 
   function invalidate(digests: (string | undefined)[]): Maybe<unknown> {
     const write = (): Maybe<void> => writer.write(digests);
-    return tags.change(digests, () => backlog.attempt(TAGS, digests, write, repeat), true);
+    return tags.change(digests, () => backlog.attempt(sender, digests, write), true);
   }
-  const repeat = (digest: string | undefined): Maybe<unknown> => invalidate([digest]);
+  const sender = { name: TAGS, repeat: invalidate, report };
 
   return {
     isRemote: driver.isRemote,

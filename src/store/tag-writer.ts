@@ -4,8 +4,8 @@ import type { SharedStore } from './client.js';
 import { drive, wait, type Steps } from './steps.js';
 import type { TagArchive } from './tag-archive.js';
 
-/** Tags are logged in rounds of so many. */
-const ROUND = 500;
+/** Tags are logged in rounds of so many. On SQLite, other writers get their turn in between. */
+const ROUND = 200;
 /** No round begins while so many tags have been sent that the archive has not caught up with. */
 const MAX_AHEAD = 1000;
 
@@ -41,7 +41,8 @@ export class TagWriter {
       yield* wait(this.admit(round.length));
       let archived: Maybe<void> = undefined;
       try {
-        const fence = (): Maybe<number[]> => allOf(round.map((digest) => log.fence(digest)));
+        const fence = (): Maybe<number[]> =>
+          log.fenceAll ? [log.fenceAll(round)] : allOf(round.map((digest) => log.fence(digest)));
         archived = this.archiveUpTo(Math.max(...(yield* wait(breakers.writes.required(fence)))));
       } finally {
         void after(archived, () => this.release(round.length));

@@ -5,8 +5,13 @@ import type { Call, Keyer } from '../keys/keyer.js';
 import { own as copyToken, sameTokens, type Tokens } from '../keys/tokens.js';
 import { isObject, type Fn } from '../values.js';
 
-/** Stand-ins for the owners of scopes, so that a binding keeps no owner alive. */
-const standIns = new WeakMap<object, Tokens>();
+/** One for each owner of a scope and each instance, so that a binding keeps neither alive. */
+const standIns = new WeakMap<object, [WeakRef<object>]>();
+
+function standInFor(object: object): [WeakRef<object>] {
+  if (!standIns.has(object)) standIns.set(object, [new WeakRef(object)]);
+  return standIns.get(object) as [WeakRef<object>];
+}
 
 /** The `context` or the `scope` option of one function. */
 export class Source {
@@ -16,6 +21,8 @@ export class Source {
     readonly fn: Fn,
     readonly name: string,
     private readonly keyer: Keyer,
+    /** True in a store, where all instances share the entries. */
+    readonly isShared: boolean,
     /** Tells the function's `onError`, once, that its entries take turns. */
     readonly reportMismatch: (inner: Source) => void,
   ) {}
@@ -26,14 +33,16 @@ export class Source {
     const isAmbient = isPlain || this.fn.length === 0;
     if (!call) return { source: this, isAmbient, value: isAmbient ? this.read() : undefined };
     const given = this.option === 'scope' ? call.owner : call.context;
-    return { source: this, isAmbient, value: this.tokensOf(given) };
+    const isOfInstance = !isAmbient && this.option === 'context';
+    const instance = isOfInstance ? standInFor(call.self as object)[0] : undefined;
+    return { source: this, isAmbient, value: this.tokensOf(given), instance };
   }
 
   /** Its value for the caller, unless it throws or cannot form a key. */
-  read(): Tokens | undefined {
+  read(instance?: Binding['instance']): Tokens | undefined {
     const { fn } = this;
     try {
-      return this.tokensOf(fn());
+      return this.tokensOf(instance ? fn(instance.deref()) : fn());
     } catch {
       return undefined;
     }
@@ -42,8 +51,7 @@ export class Source {
   tokensOf(value: unknown): Tokens | undefined {
     if (!isObject(value)) return [value];
     if (this.option === 'context') return this.keyer.encode([value], true)?.map(copyToken);
-    if (!standIns.has(value)) standIns.set(value, [Symbol()]);
-    return standIns.get(value);
+    return standInFor(value);
   }
 }
 
@@ -54,6 +62,8 @@ export interface Binding {
   readonly isAmbient: boolean;
   /** Missing if it is unknown, or if there were several. */
   readonly value: Tokens | undefined;
+  /** For a `context` that takes the instance. */
+  readonly instance?: WeakRef<object> | undefined;
 }
 
 /** Those of one trace. Traces share them, so they are never changed. */
@@ -78,14 +88,27 @@ export function isPartOf({ value, source }: Binding, outer: Binding): boolean {
   return isObject(whole) && Object.values(whole).some((one) => isSame(source.tokensOf(one), value));
 }
 
+/** Whether an entry's callers all have the instance of this binding, on which its source can be called again. */
+function isOnOwnInstance({ instance }: Binding, own: readonly Binding[]): boolean {
+  return !!instance && own.some((one) => one.instance === instance && !one.source.isShared);
+}
+
+/** For a value that cannot be checked. A number among other values is too likely to be equal by chance. */
+function standsFor(own: Binding, inner: Binding): boolean {
+  const isNumber = inner.value?.length === 1 && typeof inner.value[0] === 'number';
+  return isNumber ? isSame(inner.value, own.value) : isPartOf(inner, own);
+}
+
 function add(bindings: Bindings, binding: Binding): Bindings {
   const { own, inherited } = bindings;
-  const { source, isAmbient } = binding;
+  const { source } = binding;
+  const isCheckable = binding.isAmbient || isOnOwnInstance(binding, own);
   for (const one of own)
-    if (one.source.fn === source.fn || (!isAmbient && isPartOf(binding, one))) return bindings;
+    if (one.source.fn === source.fn || (!isCheckable && standsFor(one, binding))) return bindings;
   const twin = inherited.find((one) => one.source === source);
   if (!twin) return { own, inherited: [...inherited, binding] };
-  if (!twin.value || isSame(twin.value, binding.value)) return bindings;
+  const isEqual = twin.instance === binding.instance && isSame(twin.value, binding.value);
+  if (!twin.value || isEqual) return bindings;
   return {
     own,
     inherited: inherited.map((one) => (one === twin ? { ...one, value: undefined } : one)),
@@ -101,7 +124,10 @@ export function withRead(bindings: Bindings = NONE, read: Bindings): Bindings {
 
 /** A binding that keeps an entry from being stored, since no later caller could be checked against it. */
 export function uncheckableIn(bindings: Bindings | undefined): Binding | undefined {
-  return bindings?.inherited.find((one) => !bindings.own.length || !one.isAmbient || !one.value);
+  return bindings?.inherited.find(
+    (one) =>
+      !bindings.own.length || !one.value || !(one.isAmbient || isOnOwnInstance(one, bindings.own)),
+  );
 }
 
 /** Says why a result with such a binding was not stored. */
@@ -130,9 +156,9 @@ export function fitsCaller(bindings: Bindings | undefined, checked?: Bindings): 
   if (!bindings?.inherited.length) return true;
   if (uncheckableIn(bindings)) return false;
   const { own, inherited } = bindings;
-  for (const { source, value } of inherited) {
+  for (const { source, value, instance } of inherited) {
     if (checked?.inherited.some((one) => one.source === source)) continue;
-    const now = source.read();
+    const now = source.read(instance);
     if (!isSame(value, now) && !isSame(value, valueForCaller(source, own, now)))
       return (own[0].source.reportMismatch(source), false);
   }

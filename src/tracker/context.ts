@@ -11,11 +11,10 @@ let lastFrame = 0;
 
 /** The wait of one call for the frame that will answer it. */
 export interface Wait {
-  /** Rises with each call. 0 if it cannot be made to fail. */
-  readonly id: number;
   readonly target: Frame;
   /** The frames that have awaited its promise. Unset once that has settled. */
   waiters: Frame[] | undefined;
+  /** Missing if it cannot be made to fail. */
   reject: ((error: unknown) => void) | undefined;
 }
 
@@ -41,6 +40,8 @@ export class Frame {
   caller = activeFrame();
   waits: Set<Wait> | undefined = undefined;
   isAwaited = false;
+  /** For a run, what tells its key from the function's others. */
+  key: unknown = undefined;
   /** True for a call that has failed with `CYCLE`, and so need not be made again. */
   isAbandoned = false;
 

@@ -52,7 +52,9 @@ export class Disk {
       if (isSame && (!last.target || last.target === this.fs.realpathSync.native(path)))
         return { ...last, at };
       if (stats) return { ...this.read(path, stats, signature, at), signature, at };
-      return { digest: signature, detail: '', signature, isUnsure: false, at };
+      const [code, link] = signature.split(' ');
+      const detail = link ? this.fs.readlinkSync(path) : '';
+      return { digest: code, detail, signature, isUnsure: !!link, at };
     } catch (error) {
       return { digest: codeOf(error), detail: '', signature, isUnsure: true, at };
     }
@@ -72,7 +74,13 @@ export class Disk {
       metadata.update(`${signature}\0`);
       if (entries.length === 0 || seen.has(entries[0])) continue;
       seen.add(entries[0]);
-      for (const entry of entries) queue.push(stateOf(entry));
+      for (const entry of entries) {
+        const state = stateOf(entry);
+        queue.push(state);
+        // A name that is not UTF-8 leads nowhere as a string, so the tree must never count as unchanged.
+        if (state.digest === 'ENOENT' && entry.includes('\uFFFD'))
+          metadata.update(this.crypto.randomUUID());
+      }
     }
     const [digest, signature] = [content, metadata].map((hash) => TREE + hash.digest('base64url'));
     return {
@@ -89,7 +97,7 @@ export class Disk {
       const own = this.fs.lstatSync(path, STAT_OPTIONS);
       const isLink = own?.isSymbolicLink();
       const stats = isLink ? this.fs.statSync(path, STAT_OPTIONS) : own;
-      if (!own || !stats) return { signature: 'ENOENT' };
+      if (!own || !stats) return { signature: own ? `ENOENT ${signatureOf(own)}` : 'ENOENT' };
       return { signature: signatureOf(stats) + (isLink ? ` ${signatureOf(own)}` : ''), stats };
     } catch (error) {
       return { signature: codeOf(error) };

@@ -41,7 +41,9 @@ export abstract class TrackedFunction implements Tracked {
     this.runOwner = { name: config.name, onFileChange: fileReporter(this.reportOnce) };
     const onMismatch = mismatchReporter(this.reportOnce);
     this.sources = (['context', 'scope'] as const).flatMap((option) =>
-      options[option] ? new Source(option, options[option], config.name, keyer, onMismatch) : [],
+      options[option]
+        ? new Source(option, options[option], config.name, keyer, !!options.store, onMismatch)
+        : [],
     );
     if (options.onError) recorder.listeners.add(options.onError);
   }
@@ -57,7 +59,7 @@ export abstract class TrackedFunction implements Tracked {
   }
 
   defer(change: () => unknown): void {
-    this.recorder.transactions.current?.changes.push([change, this.definition.config.report]);
+    this.recorder.transactions.defer(change, this.definition.config.report);
   }
 
   /** Hears that a run has ended, and what its readers will depend on. */
@@ -75,7 +77,12 @@ export abstract class TrackedFunction implements Tracked {
 
   /** A call may have failed because of its tenant, so whatever catches the error belongs to that tenant. */
   noteFailure(): void {
-    if (this.sources.length) this.noteTrace((trace) => (trace.bindings = this.bindingsOf()));
+    this.noteBindings();
+  }
+
+  /** Binds the run under way before a call has its answer, since that run may time out first. */
+  noteBindings(call?: Call): void {
+    if (this.sources.length) this.noteTrace((trace) => (trace.bindings = this.bindingsOf(call)));
   }
 
   reportUnstored(problem: string): void {

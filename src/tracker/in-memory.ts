@@ -14,7 +14,6 @@ import { nameOf, newName, type Name } from './names.js';
 import { Recording } from './recording.js';
 import type { Sharing } from './sharing.js';
 import { Flag, Trace, type Origin } from './trace.js';
-import { refuseReentry } from './waits.js';
 
 interface CacheOrigin extends Origin {
   /** Once its entries have been listed: a name that every change invalidates. */
@@ -95,10 +94,6 @@ export class MemoryTracking extends TrackedFunction implements Tracking {
     // The next call cannot wait for a poll.
     if (!this.definition.expectsPromise)
       for (const log of shared.logs) log.keepPolling(performance.now());
-  }
-
-  refuseReentry(cache: TrackedCache, tokens: Tokens): void {
-    refuseReentry(nameOf(this.originOf(cache).name, tokens));
   }
 
   noteLookup(cache: TrackedCache, tokens?: Tokens): void {

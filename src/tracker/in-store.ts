@@ -133,6 +133,7 @@ export class StoreTracking extends TrackedFunction {
     const { log, sharing, likelyLogs } = this;
     const { time, revision } = sharing.now();
     const own = dependencyOn(log, key, this.version, log.position);
+    this.noteBindings(call);
     const polls = [sharing.logs.tags.poll()];
     if (this.pollOfRound !== polls[0]) this.round++;
     this.pollOfRound = polls[0];

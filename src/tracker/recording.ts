@@ -10,7 +10,7 @@ import type { TrackedFunction } from './function.js';
 import { Joins } from './joins.js';
 import type { Moment } from './store-reads.js';
 import { Flag, type Trace } from './trace.js';
-import { link, watched } from './waits.js';
+import { link, refuseEndlessRestarts, watched } from './waits.js';
 
 /** Records what one run reads, and decides whether its result may be stored. */
 export class Recording implements TrackedRun {
@@ -39,6 +39,7 @@ export class Recording implements TrackedRun {
     if (isForCaller) recorder.noteRead(exposed);
     if (isForCaller && definition.staleIfSlow !== Infinity) this.callers = [...recorder.readers()];
     this.frame = recorder.openFrame(trace, caller, purpose !== Purpose.Set, recorded.runOwner);
+    this.frame.key = trace.name || exposed.shared?.dependencies[0].key;
   }
 
   get joins(): Joins {
@@ -81,7 +82,9 @@ export class Recording implements TrackedRun {
   }
 
   isCurrent(): boolean {
-    return !this.recorded.recorder.reader()?.isAlone && this.joins.isCurrent();
+    if (!this.recorded.recorder.reader()?.isAlone && this.joins.isCurrent()) return true;
+    refuseEndlessRestarts(this.frame);
+    return false;
   }
 
   /** Only at its end are a run's tags known, and whether its result is one tenant's. So a caller who joined may have to call again. */
@@ -94,6 +97,7 @@ export class Recording implements TrackedRun {
     const { recorder } = this.recorded;
     const isTooOld = this.joins.add(polls);
     const checked = this.joins.knownBindings;
+    this.recorded.noteBindings(call);
     return recorder.within((frame) => {
       this.callers?.push(frame);
       link(frame, this.frame);

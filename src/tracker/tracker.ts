@@ -126,8 +126,7 @@ export function createTracker<Where extends Store | ServerStore | undefined = un
   const { sharing, context, files, log, transactions } = recorder;
 
   function invalidate(tags: string[]): Promise<void> | void {
-    const transaction = transactions.current;
-    if (transaction) return void transaction.changes.push([() => invalidate(tags), report]);
+    if (transactions.current) return transactions.defer(() => invalidate(tags), report);
     if (!sharing) return tags.forEach((tag) => log.addTag(recorder.nameOfTag(tag)));
     return after(sharing.logs.invalidate(tags), () => {});
   }

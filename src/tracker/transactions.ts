@@ -9,7 +9,7 @@ import { newAsyncStorage } from './runtime.js';
 type Change = readonly [change: () => unknown, report: Report];
 
 /** One call of `tracker.transaction`, with the calls that are nested in it. */
-export class Transaction {
+class Transaction {
   readonly changes: Change[] = [];
   /** How many of its calls have not settled. */
   calls = 0;
@@ -28,6 +28,13 @@ export class Transactions {
   get current(): Transaction | undefined {
     const transaction = this.calls === 0 ? undefined : storage?.getStore()?.get(this);
     return transaction?.calls ? transaction : undefined;
+  }
+
+  /** Keeps a change for the end of the current transaction. It is then made in the caller's async context. */
+  defer(change: () => unknown, report: Report): void {
+    const inContext = (storage?.constructor as Partial<typeof AsyncLocalStorage>).snapshot?.();
+    const outside = (): unknown => this.within(new Transaction(), change);
+    this.current?.changes.push([inContext ? () => inContext(outside) : outside, report]);
   }
 
   run(fn: () => unknown): unknown {
@@ -60,7 +67,7 @@ export class Transactions {
   private apply(changes: Change[]): Maybe<unknown> {
     const make = ([change, report]: Change): unknown =>
       attempt(change, (error) => report(error, 'an invalidation failed after a transaction'));
-    return this.within(new Transaction(), () => allOf(changes.map(make)));
+    return allOf(changes.map(make));
   }
 
   private within<T>(transaction: Transaction, action: () => T): T {

@@ -3,17 +3,15 @@
 import { errorIn, type MemokitError } from '../errors.js';
 import type { Timer } from '../cache/time.js';
 import { activeFrame, type Frame, type Wait } from './context.js';
-import type { Name } from './names.js';
 import { Flag } from './trace.js';
 
 /** Each wait pays for so many steps of a search. A search that needs more than is saved up is left to a timer. */
 const STEPS_PER_WAIT = 16;
 const MAX_STEPS = 1000;
 const SEARCH_DELAY = 250;
-/** Before its first await, a function may call itself with its own key so many times, as if to try again. */
-const MAX_REENTRIES = 3;
+/** A call that cannot join the run of its key starts another. So many of those within each other count as a cycle. */
+const MAX_RESTARTS = 10;
 
-let lastWait = 0;
 let credit = MAX_STEPS;
 /** The frames that the timer will search from. */
 const unsearched = new Set<Frame>();
@@ -62,7 +60,7 @@ export function watched<T>(target: Frame, promise: Promise<T>): Promise<T> {
   const caller = activeFrame();
   if (!caller) return promise;
   if (caller.isCall) return (link(caller, target), promise);
-  const wait: Wait = { id: ++lastWait, target, waiters: [], reject: undefined };
+  const wait: Wait = { target, waiters: [], reject: undefined };
   const given = new WatchedPromise<T>((resolve, reject) => {
     wait.reject = reject;
     promise.then(
@@ -76,7 +74,7 @@ export function watched<T>(target: Frame, promise: Promise<T>): Promise<T> {
 
 /** Notes that the frame of a call waits for `target`, until either is closed. */
 export function link(call: Frame, target: Frame): void {
-  begin(call, { id: 0, target, waiters: [], reject: undefined });
+  begin(call, { target, waiters: [], reject: undefined });
 }
 
 export function closeWaits(frame: Frame): void {
@@ -138,25 +136,26 @@ function findCycle(roots: Frame[], mayGoOn: () => boolean): Wait[] | undefined {
 
 /** Fails the latest call of a cycle. */
 function breakCycle(cycle: Wait[]): void {
-  const at = cycle.reduce((latest, { id }, i) => (id > cycle[latest].id ? i : latest), 0);
+  const ages = cycle.map(({ reject, target }) => (reject ? target.id : 0));
+  const at = ages.reduce((latest, id, i) => (id > ages[latest] ? i : latest), 0);
   const frames = [...cycle.slice(at), ...cycle.slice(0, at)].map(({ target }) => target);
   for (let i = 0; frames[i]?.isCall; i++) frames[i].isAbandoned = true;
   end(cycle[at]);
   cycle[at].reject?.(cycleError(frames));
 }
 
-/** Throws if runs of the entry `name` keep starting each other before their first await, where they cannot be joined. */
-export function refuseReentry(name: Name): void {
+/** For a call that cannot join a run. Throws if the call is made within too many runs of that very key. */
+export function refuseEndlessRestarts({ run, key }: Frame): void {
   const frames: Frame[] = [];
   let [count, length] = [0, 0];
-  for (let frame = activeFrame(); frame && count <= MAX_REENTRIES; frame = frame.caller) {
+  for (let frame = activeFrame(); frame; frame = frame.caller) {
     frames.push(frame);
-    if (frame.trace?.name === name && count++ === 0) length = frames.length;
+    if (frame.run === run && frame.key === key && count++ === 0) length = frames.length;
   }
-  if (count <= MAX_REENTRIES) return;
-  const error = cycleError(frames.slice(0, length).reverse());
-  for (const { trace } of frames) if (trace) trace.flags |= Flag.Invalid;
-  throw error;
+  if (count < MAX_RESTARTS) return;
+  for (const { trace } of frames.slice(0, frames.findLastIndex((one) => one.key === key) + 1))
+    if (trace) trace.flags |= Flag.Invalid;
+  throw cycleError(frames.slice(0, length).reverse());
 }
 
 function cycleError(frames: Frame[]): MemokitError {

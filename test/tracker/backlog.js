@@ -74,6 +74,13 @@ export function failedInvalidations(setting) {
     expect([await g.cache.has(1), await g.cache.has(2)]).toEqual([false, true]);
   });
 
+  it('reports an invalidation that is lost when the store closes', async () => {
+    const { one } = await inOutage();
+    await fails(() => one.user.cache.delete(1));
+    await one.store.close();
+    expect(world.errors).toEqual([expect.stringMatching(/"user": the store was closed before/)]);
+  });
+
   it('gives the result of a transaction whose invalidations fail, reports that, and repeats them', async () => {
     const { link, one, other } = await inOutage();
     const work = async () => (await one.tracker.invalidate('users'), 'committed');

@@ -1,6 +1,7 @@
 // No call waits for itself.
 import { expect, it } from 'vitest';
 import { gate } from './fleet.js';
+import { requests } from './tenants.js';
 
 const failure = (call) => call.then(String, ({ code, message }) => `${code} ${message}`);
 
@@ -76,6 +77,42 @@ export function cycleRules(setting) {
     await settle();
     end.open();
     expect([await first, await second]).toEqual([1, 2]);
+  });
+
+  it('fails the call that closes the cycle, and runs each step once', async () => {
+    const { wrap } = setting();
+    const other = { admin: 'editor', editor: 'admin' };
+    const roles = wrap('roles', async (name) => [
+      name,
+      ...(await roles(other[name]).catch(() => [])),
+    ]);
+    expect(await roles('admin')).toEqual(['admin', 'editor']);
+  });
+
+  it('lets a run start one that waits for it before its first await', async () => {
+    const { wrap } = setting();
+    let [runs, started] = [0, undefined];
+    const a = wrap('a', async () => (runs++, (started = b()), 1));
+    const b = wrap('b', async () => 1 + (await a()));
+    expect([await a(), await started, runs]).toEqual([1, 2, 1]);
+  });
+
+  it('fails a cycle whose runs cannot be joined, since each invalidates what it has read', async () => {
+    const { wrap } = setting();
+    const row = wrap('row', async () => 1);
+    const a = wrap('a', async () => (await row(), await row.cache.delete(), a()));
+    expect(await failure(a())).toMatch(/^CYCLE .*a -> a/);
+  });
+
+  it('fails a cycle that two tenants enter at different places', async () => {
+    const { wrap } = setting();
+    const { tenant, locale, as } = requests();
+    const user = wrap('user', async () => 1, { context: tenant });
+    const options = { context: locale, onError() {} };
+    const a = wrap('a', async () => (await user(), b()), options);
+    const b = wrap('b', async () => (await user(), a()), options);
+    const calls = [as('one', 'en', a), as('two', 'en', b)].map(failure);
+    expect(await Promise.all(calls)).toEqual(Array(2).fill(expect.stringMatching(/^CYCLE/)));
   });
 
   it('does not let a call join a later set that waits for it', async () => {

@@ -311,6 +311,18 @@ describe('in a folder', () => {
     expect([f(), f()]).toEqual([2, 2]);
   });
 
+  it('sees a dangling link appear and move', () => {
+    const f = watching(at('link'));
+    const runs = ['one', 'one', 'two'].map((target) => (f(), link('link', target), f()));
+    expect(runs).toEqual([2, 2, 3]);
+  });
+
+  it('never takes a tree as unchanged that has a name which is not UTF-8', () => {
+    fs.writeFileSync(Buffer.concat([Buffer.from(at('caf')), Buffer.from([0xe9])]), '');
+    const f = watchingTree(folder);
+    expect([f(), f()]).toEqual([1, 2]);
+  });
+
   it('takes a missing tree, and returns the path', () => {
     const f = watchingTree(at('later'));
     expect([f(), f(), tracker.tree('given')]).toEqual([1, 1, 'given']);

@@ -3,6 +3,7 @@ import { createTracker } from '../../src/entries/tracker.js';
 import { cached, cacheOf, memoize } from '../../src/index.js';
 import { counter, deferred, manual, settle, thrownBy, upTo } from '../support/tools.js';
 import { trackerRules } from './rules.js';
+import { requests } from './tenants.js';
 
 let tracker;
 const wrap = (fn, options) => memoize(fn, { tracker, ...options });
@@ -346,6 +347,34 @@ describe('a scope or an instance', () => {
     ]);
   });
 
+  it('takes no number in its context for the id of an instance', () => {
+    const repository = decorated('value', () => 1, { context: (self) => self.id });
+    repository.id = 1;
+    const f = wrap(() => repository.m(), { context: () => ({ apiVersion: 1 }), onError() {} });
+    expect([f(), f.cache.has()]).toEqual([1, false]);
+  });
+
+  it('checks the context of a member of the same instance', () => {
+    const prototype = {};
+    const define = (name, value, context) =>
+      Object.defineProperty(
+        prototype,
+        name,
+        cached({ tracker, context, onError() {} })(prototype, name, { value }),
+      );
+    const label = vi.fn(() => `${shape.area()} ${shape.unit}`);
+    define(
+      'area',
+      () => shape.width * shape.height,
+      (self) => [self.width, self.height],
+    );
+    define('label', label, (self) => self.unit);
+    const shape = Object.assign(Object.create(prototype), { width: 2, height: 3, unit: 'm' });
+    expect([shape.label(), shape.label(), label.mock.calls.length]).toEqual(['6 m', '6 m', 1]);
+    shape.width = 4;
+    expect(shape.label()).toBe('12 m');
+  });
+
   it('shares runs between equal contexts in a plain variable', async () => {
     let tenant;
     const user = wrap(async () => tenant, { context: () => tenant });
@@ -375,8 +404,17 @@ it('finds a cycle that is too long to search at once', async () => {
   expect(await failure).toBe('CYCLE');
 });
 
-it('lets an async function call itself once with its own key', async () => {
+it('lets an async function call itself after it has deleted its own key', async () => {
   const next = counter();
-  const f = wrap(async () => (next() === 1 ? f() : 'second try'));
-  expect(await f()).toBe('second try');
+  const f = wrap(async () => (next() < 20 ? (f.cache.delete(), f()) : 'at last'));
+  expect(await f()).toBe('at last');
+});
+
+it("runs the test of a transaction's deleteIf in the context of its call", () => {
+  const { tenant, as } = requests();
+  const f = wrap(() => 1, { context: tenant });
+  for (const name of 'ab') as(name, 'en', f);
+  const isOwn = (value, key, context) => context === tenant();
+  tracker.transaction(() => as('a', 'en', () => f.cache.deleteIf(isOwn)));
+  expect([...'ab'].map((name) => as(name, 'en', () => f.cache.has()))).toEqual([false, true]);
 });

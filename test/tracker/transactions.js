@@ -110,6 +110,13 @@ export function transactionRules(setting) {
     expect([await inner.cache.has(), await outer.cache.has()]).toEqual([isKept, isKept]);
   });
 
+  it('starts a lazy query that is given to set', async () => {
+    const { tracker, user } = site();
+    const then = vi.fn();
+    await tracker.transaction(async () => user.cache.set([1], { then }));
+    expect(then).toHaveBeenCalledOnce();
+  });
+
   it('begins a lazy query inside, and leaves alone what runs after the end', async () => {
     const { tracker, user } = site();
     const later = gate();

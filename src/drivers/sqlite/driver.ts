@@ -181,11 +181,17 @@ export class SqliteTable implements EntryTable, LeaseTable, LogTable {
 
   /** This version's side entry gets a new position, so that it goes on answering. */
   fence(key: string): Position {
+    return this.fenceAll([key]);
+  }
+
+  fenceAll(keys: string[]): Position {
     return this.change((totals) => {
-      const own = this.ownAmong(key, this.versionsOf(key));
-      this.invalidate(key, totals);
-      const sql = 'UPDATE memokit_entries SET promised = (promised & 1) + 2 * ? WHERE id = ?';
-      if (own && own.key !== key) this.db.run(sql, totals.tick, own.id);
+      for (const key of keys) {
+        const own = this.ownAmong(key, this.versionsOf(key));
+        this.invalidate(key, totals);
+        const sql = 'UPDATE memokit_entries SET promised = (promised & 1) + 2 * ? WHERE id = ?';
+        if (own && own.key !== key) this.db.run(sql, totals.tick, own.id);
+      }
       return totals.tick;
     });
   }
