@@ -75,9 +75,10 @@ export function failedInvalidations(setting) {
   });
 
   it('reports an invalidation that is lost when the store closes', async () => {
-    const { one } = await inOutage();
+    const { link, one } = await inOutage();
     await fails(() => one.user.cache.delete(1));
     await one.store.close();
+    link.heal();
     expect(world.errors).toEqual([expect.stringMatching(/"user": the store was closed before/)]);
   });
 
