@@ -1,5 +1,6 @@
 // Builds dist/esm, which Node and bundlers load, and dist/cjs, for loaders such as Jest's that
 // cannot require() an ES module. With --if-stale, it does nothing if no source is newer than the build.
+// That spares an install from git, which prepares the package twice.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { bundle } from './bundle.js';
@@ -21,7 +22,10 @@ function includeDevalue(folder) {
   });
 }
 
-if (!process.argv.includes('--if-stale') || isOlder(LAST_WRITTEN, ['src', 'scripts'])) {
+if (
+  !process.argv.includes('--if-stale') ||
+  isOlder(LAST_WRITTEN, ['src', 'scripts', 'package.json', 'tsconfig.json'])
+) {
   rmSync('dist', { recursive: true, force: true });
   await Promise.all([
     compile().then(() => bundle('dist/esm')),

@@ -80,8 +80,8 @@ const withBurst = (actions) =>
       ...after.slice(0, 20),
     ]);
 const SIZES = [
-  ['on a few keys', (actions) => actions, IS_ALL ? 120 : 60],
-  ['through a burst', withBurst, IS_ALL ? 40 : 20],
+  ['on a few keys', (actions) => actions, IS_ALL ? 120 : 30],
+  ['through a burst', withBurst, IS_ALL ? 40 : 10],
 ];
 const COMMON = [
   ['call', 24],

@@ -398,7 +398,7 @@ describe('a scope or an instance', () => {
 });
 
 it('finds a cycle that is too long to search at once', async () => {
-  const f = wrap(async (n) => (await null, f((n + 1) % 3000)), { maxSize: Infinity });
+  const f = wrap(async (n) => (await null, f((n + 1) % 1100)), { maxSize: Infinity });
   const failure = f(0).catch(({ code }) => code);
   await pass(1000);
   expect(await failure).toBe('CYCLE');

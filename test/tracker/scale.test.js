@@ -1,12 +1,13 @@
-// Large graphs. Each takes a second or two in linear time, and more than a test's timeout in
-// quadratic time.
+// Large graphs. At the size of test:all, each takes seconds in linear time, and more than a test's
+// timeout in quadratic time.
 import { expect, it } from 'vitest';
+import { IS_ALL } from '../support/programs.js';
 import { deferred, upTo } from '../support/tools.js';
 import { closing, memoize, require, sqlite } from '../store/built.js';
 
 const { createTracker } = require('memokit/tracker');
 
-const COUNT = 16_000;
+const COUNT = IS_ALL ? 16_000 : 2000;
 
 it('stores a deep recursion, which a tag of its last step reaches', async () => {
   const store = closing(sqlite(':memory:'));

@@ -124,14 +124,14 @@ it('predicts what real caches of each size get', () => {
 });
 
 it('stays within 2 points on samples, in a fixed space', () => {
-  const list = [...keys(IS_ALL ? 2_000_000 : 500_000, 200_000)];
+  const list = [...keys(IS_ALL ? 2_000_000 : 400_000, 200_000)];
   const sampler = new Sampler({ left: 2 ** 18 });
   for (const key of list) sampler.add(0, key, 1, 0);
   expect(sampler.level).toBeGreaterThan(0);
   expect(sampler.byKey.capacity + sampler.windows.capacity).toBeLessThanOrEqual(2 ** 19);
   const model = new Model(sampler, list.length, 0, { ttl: Infinity, stale: 0 });
   for (const [name, policy] of Object.entries({ lru, adaptive })) {
-    for (const size of [50, 5000, 50_000]) {
+    for (const size of IS_ALL ? [50, 5000, 50_000] : [5000]) {
       expect(Math.abs(model.hitRatio(name, size) - replayed(policy, size, list))).toBeLessThan(
         0.02,
       );
