@@ -1,7 +1,7 @@
 // The small filter of a trace is full at about a hundred names. So a trace that has taken long to
 // check gets a Bloom filter with a word for each name, and of 2 kB at least.
 import type { Name } from './names.js';
-import type { Trace } from './trace.js';
+import type { Origin, Trace } from './trace.js';
 
 const MIN_WORDS = 512;
 /** A name has 24 bits for each of its two places. */
@@ -17,7 +17,8 @@ export function wideMayHold(filter: Int32Array, name: Name): boolean {
 
 /** Of the names of a trace and all that it leads to. */
 export function wideFilterOf(root: Trace): Int32Array {
-  const found = new Set<Name>();
+  const found: Name[] = [];
+  const origins = new Set<Origin>();
   const filters: Int32Array[] = [];
   const all = new Set([root]);
   for (const { wide, name, origin, names, reads } of all) {
@@ -25,13 +26,14 @@ export function wideFilterOf(root: Trace): Int32Array {
       filters.push(wide);
       continue;
     }
-    found.add(name);
-    for (let one = origin; one; one = one.parent) found.add(one.name);
-    if (names) for (const one of names) found.add(one);
+    found.push(name);
+    for (let one = origin; one; one = one.parent) origins.add(one);
+    if (names) for (const one of names) found.push(one);
     if (reads) for (const read of reads) all.add(read);
   }
+  for (const { name } of origins) found.push(name);
   let words = MIN_WORDS;
-  while (words < found.size && words < MAX_WORDS) words *= 2;
+  while (words < found.length && words < MAX_WORDS) words *= 2;
   const filter = new Int32Array(words);
   const mask = 32 * words - 1;
   for (const name of found) {
