@@ -1,5 +1,5 @@
 // No call waits for itself.
-import { expect, it, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { gate } from './fleet.js';
 import { requests } from './tenants.js';
 
@@ -105,8 +105,6 @@ export function cycleRules(setting) {
   });
 
   it('fails a cycle that two tenants enter at different places', async () => {
-    // On a server, a run may have to pause for the lease of the run that it replaces.
-    vi.useRealTimers();
     const { wrap } = setting();
     const { tenant, locale, as } = requests();
     const user = wrap('user', async () => 1, { context: tenant });

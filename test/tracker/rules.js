@@ -13,9 +13,11 @@ import { transactionRules } from './transactions.js';
  * @param setting Gives a new `tracker`, `wrap(name, fn, options)`, `settle()` and `pass(time)`.
  */
 export function trackerRules(setting) {
-  describe('with tenants', () => tenantRules(setting));
-  describe('in a transaction', () => transactionRules(setting));
-  describe('in a cycle', () => cycleRules(setting));
+  // These move no clock. On a server, their runs may have to pause for a lease that is being given back.
+  const inRealTime = () => (vi.useRealTimers(), setting());
+  describe('with tenants', () => tenantRules(inRealTime));
+  describe('in a transaction', () => transactionRules(inRealTime));
+  describe('in a cycle', () => cycleRules(inRealTime));
 
   /** A row, the user made of it, and the page made of that. */
   function site({ wrap }, userOptions, pageOptions) {
